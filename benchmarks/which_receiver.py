@@ -55,7 +55,7 @@ def bound(link):
     def build(ebn0_db):
         graph = link(ebn0_db, estimator="known", iterations=1)
         detected = graph["equalizer" if "equalizer" in graph.wires else "detector"]
-        detected.node.inputs["prior"] = tb.SimulatedPrior()(graph.truth(detected), 1.0)
+        detected._node.inputs["prior"] = tb.SimulatedPrior()(graph.truth(detected), 1.0)
         return graph
 
     return build

@@ -66,7 +66,7 @@ def equalizer_named(name: Equalizer, constellation: str) -> tg.Block:
 
 def pass_number(block: tg.Block, loop: tg.Loop) -> dict[str, Any]:
     """The input `iteration`, for a block that has one."""
-    return {"iteration": loop.iteration} if "iteration" in block.interface.inputs else {}
+    return {"iteration": loop.iteration} if "iteration" in block._interface.inputs else {}
 
 
 class Precoder:

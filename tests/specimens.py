@@ -63,7 +63,7 @@ class Call(NamedTuple):
     def __call__(self, rows=slice(None), **changed):
         """The outputs by port, for these rows of the frames."""
         inputs = {name: map_arrays(lambda array: array[rows], value) for name, value in self.framed.items()}
-        interface = self.block.interface
+        interface = self.block._interface
         options = {"seed": 1} if interface.rng_argument else {}
         if options and not inputs:
             options["frames"] = np.empty(FRAMES)[rows].size if isinstance(rows, slice) else None
@@ -81,7 +81,7 @@ def _nodes():
     found = {}
     for name, changes in [*((name, {}) for name in GRAPHS), *VARIANTS]:
         graph = small_graph(name, **changes)
-        for node in graph.nodes.values():
+        for node in graph._nodes.values():
             if isinstance(node, BlockNode):
                 found.setdefault(type(node.block).__name__, (node.block, graph, node))
     for subgraph, twin in [(tb.EPEqualizer, "MMSEEqualizer"), (tb.EPDetector, "MultiuserDetector")]:

@@ -35,7 +35,7 @@ def with_inputs(call, change):
 def kind_of(call, port, value):
     """Of a port that takes several kinds, the one that this value is."""
     dtype = np.asarray(arrays_of(value)[0]).dtype.kind
-    kinds = call.block.interface.inputs[port].kinds
+    kinds = call.block._interface.inputs[port].kinds
     return messages.BITS if dtype in "biu" and kinds[0] != messages.VALUES else kinds[-1]
 
 
@@ -47,7 +47,7 @@ def test_every_public_block_is_covered():
 def test_a_frame_does_not_depend_on_the_others(name):
     call = call_of(name)
     assert_same(call(slice(1)), call(), slice(1))
-    if not call.block.interface.rng_argument:  # Random numbers follow a frame's place in the batch.
+    if not call.block._interface.rng_argument:  # Random numbers follow a frame's place in the batch.
         rows = np.arange(1, 20) % FRAMES  # More than fill the widest lanes.
         assert_same(call(rows), call(), rows)
 
@@ -58,7 +58,7 @@ def test_one_frame_may_come_without_the_frames_axis(name):
     has_rows = any(arrays_of(value)[0].ndim > 2 for value in call.framed.values())
     if name in FIRST_AXIS_IS_FRAMES:
         assert has_rows
-    elif has_rows and call.block.interface.rng_argument:  # Its rows are numbered as frames, and get other draws.
+    elif has_rows and call.block._interface.rng_argument:  # Its rows are numbered as frames, and get other draws.
         assert [array.shape for array in call(0).values()] == [array.shape[1:] for array in call().values()]
     else:
         assert_same(call(0), call(), 0)

@@ -49,11 +49,11 @@ class Block(_Parameters):
 
     passes_silence: ClassVar[bool] = False
     """True where no information in gives none out. Such a block is skipped until its loop has fed back."""
-    screens: ClassVar[tuple[str, ...]] = ()
+    _screens: ClassVar[tuple[str, ...]] = ()
     """Inputs in which `compute` itself looks for NaN, which saves a pass over them."""
 
     def __post_init__(self) -> None:
-        with blaming(self.label if isinstance(self.name, str | None) else type(self).__name__), checked_fields(self):
+        with blaming(self._label if isinstance(self.name, str | None) else type(self).__name__), checked_fields(self):
             self.check()
 
     def check(self) -> None:
@@ -64,28 +64,28 @@ class Block(_Parameters):
         raise NotImplementedError
 
     @property
-    def label(self) -> str:
+    def _label(self) -> str:
         """What errors and diagrams call this block."""
         return self.name or type(self).__name__
 
     @property
-    def stem(self) -> str:
+    def _stem(self) -> str:
         """The start of its nodes' names: `bcjr_decoder` for `BCJRDecoder`."""
-        return self.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", self.label).lower()
+        return self.name or re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", self._label).lower()
 
     @property
-    def interface(self) -> Interface:
+    def _interface(self) -> Interface:
         if type(self).compute is Block.compute:
             raise WiringError("has no compute method")
         return interface_of(type(self).compute)
 
     @property
-    def offered(self) -> frozenset[str]:
+    def _offered(self) -> frozenset[str]:
         """The outputs that exist with these parameters."""
-        return frozenset(self.interface.outputs)
+        return frozenset(self._interface.outputs)
 
     @property
-    def shares_draws_with(self) -> "Block | None":
+    def _shares_draws_with(self) -> "Block | None":
         """The block whose random numbers all of this one's nodes share; None gives each node its own."""
         return None
 
@@ -94,8 +94,8 @@ class Block(_Parameters):
 
         On arrays, a random block takes `seed`, and a source takes the number of `frames`.
         """
-        with blaming(self.label):
-            given = self.interface.bind(args, kwargs)
+        with blaming(self._label):
+            given = self._interface.bind(args, kwargs)
             wire = next((value for value in given.values() if isinstance(value, Wire)), None)
             if wire is None:
                 return self._on_arrays(given, seed, frames)
@@ -107,21 +107,21 @@ class Block(_Parameters):
         return graph._add(self, given)
 
     def _on_arrays(self, given: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
-        interface = self.interface
+        interface = self._interface
         arguments = {
-            name: interface.inputs[name].admit(value, screened=name not in self.screens)
+            name: interface.inputs[name].admit(value, screened=name not in self._screens)
             for name, value in given.items()
         }
         if frames is not None and arguments:
             raise InputError("takes no frames argument: its input sets their number")
         if interface.rng_argument:
             seed = None if seed is None else require_count("seed", seed, least=0)
-            stream = (self.shares_draws_with or self).stem
+            stream = (self._shares_draws_with or self)._stem
             arguments[interface.rng_argument] = Random(seed, stream, _frame_numbers(arguments, frames))
         elif seed is not None:
             raise InputError("draws no random numbers, so it takes no seed")
         if interface.wanted_argument:
-            arguments[interface.wanted_argument] = self.offered
+            arguments[interface.wanted_argument] = self._offered
         # Bits and LLRs cannot overflow, which spares the decoders a pass over their results.
         has_signals = any(array.dtype.kind == "c" for name in given for array in arrays_of(arguments[name]))
         try:
@@ -170,7 +170,7 @@ class Rearrangement(Block):
         return Inverse(self)
 
     @property
-    def shares_draws_with(self) -> Block:
+    def _shares_draws_with(self) -> Block:
         return self
 
     def same_as(self, other: "Rearrangement") -> bool:
@@ -188,15 +188,15 @@ class Inverse(Block):
         return map_arrays(lambda array: self.of.backward(array, rng), values)
 
     @property
-    def label(self) -> str:
-        return f"{self.of.label}.inverse"
+    def _label(self) -> str:
+        return f"{self.of._label}.inverse"
 
     @property
-    def stem(self) -> str:
-        return f"{self.of.stem}_inverse"
+    def _stem(self) -> str:
+        return f"{self.of._stem}_inverse"
 
     @property
-    def shares_draws_with(self) -> Block:
+    def _shares_draws_with(self) -> Block:
         return self.of
 
 

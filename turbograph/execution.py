@@ -62,7 +62,7 @@ def run(
         raise unknown("input", name, schedule.inputs)
     for name in schedule.inputs.keys() - inputs.keys():
         raise InputError(f"the graph needs the input {name!r}: pass inputs={{{name!r}: array}}")
-    ports = {name: Port(name, (wire.meaning.kind,)) for name, wire in schedule.inputs.items()}
+    ports = {name: Port(name, (wire._meaning.kind,)) for name, wire in schedule.inputs.items()}
     messages = {name: port.admit(inputs[name]) for name, port in ports.items()}
     for name, port in ports.items():
         if (array := arrays_of(messages[name])[0]).ndim <= port.kinds[0].axes:
@@ -185,7 +185,7 @@ class _Batch:
                 case Record():
                     self._record(step.recording)
                 case FeedBack():
-                    self.values |= {n.outputs[""]: self.values[n.source] for n in step.nodes if n.source}
+                    self.values |= {n.wire: self.values[n.source] for n in step.nodes if n.source}
                 case Repeat():
                     self._repeat(step)
             if self.weigh:
@@ -203,7 +203,7 @@ class _Batch:
             if passes_silence(node):
                 self.values |= {node.outputs[name]: None for name in step.wanted}
                 return
-            if node.block.interface.inputs[port].optional:
+            if node.block._interface.inputs[port].optional:
                 del arguments[port]
             else:
                 arguments[port] = self._blank(node.inputs[port])
@@ -212,21 +212,21 @@ class _Batch:
 
     def _blank(self, wire: Wire) -> Any:
         """What a silent wire stands for: zero LLRs, sent through the blocks that were skipped."""
-        node = wire.node
+        node = wire._node
         if not node.inputs:
             return np.zeros(arrays_of(self.values[self.schedule.blank_shapes[node]])[0].shape, np.float32)
         if not isinstance(node, BlockNode):
             return self._blank(node.inputs["initial"])
         arguments = {port: self._blank(upstream) for port, upstream in node.inputs.items()}
-        return self._call(node, arguments, frozenset([wire.port]))[wire.port]
+        return self._call(node, arguments, frozenset([wire._port]))[wire._port]
 
     def _call(self, node: BlockNode, arguments: dict[str, Any], wanted: frozenset[str]) -> dict[str, Any]:
-        block, interface = node.block, node.block.interface
+        block, interface = node.block, node.block._interface
         is_foreign = _is_foreign(node)
         if is_foreign:  # Other nodes may read the same buffers.
             arguments = {port: map_arrays(read_only, value) for port, value in arguments.items()}
         if interface.rng_argument:
-            is_fresh = block.shares_draws_with is None and self.passes
+            is_fresh = block._shares_draws_with is None and self.passes
             stream = f"{node.stream}{list(self.passes)}" if is_fresh else node.stream
             arguments[interface.rng_argument] = Random(self.seed, stream, self.frames[self.active], self.drawn)
         if interface.wanted_argument:
@@ -248,12 +248,12 @@ class _Batch:
         return outputs
 
     def _checked(self, wire: Wire, value: Any, is_foreign: bool) -> Any:
-        output = f"its output {wire.port}".strip()
+        output = f"its output {wire._port}".strip()
         if value is None:
             raise InputError(f"{output} is None")
         if is_foreign:
             try:
-                value = wire.meaning.kind.admit(value)
+                value = wire._meaning.kind.admit(value)
             except InputError as error:
                 raise InputError(f"{output} {error}") from None
         for array in arrays_of(value):
@@ -299,9 +299,9 @@ class _Batch:
             self.values[wire] = value if len(finished) == 1 else _rows(value, order)
 
     def _initial(self, wire: Wire) -> Any:
-        if wire.node.inputs:
-            return self.values[wire.node.inputs["initial"]]
-        one_frame = wire.node.constants.get("initial")
+        if wire._node.inputs:
+            return self.values[wire._node.inputs["initial"]]
+        one_frame = wire._node.constants.get("initial")
         return map_arrays(lambda array: np.repeat(array[None], len(self.active), axis=0), one_frame)
 
     def _flags(self, stop: Wire) -> Array:

@@ -17,7 +17,18 @@ from turbograph.loop import Loop
 from turbograph.messages import ANYTHING, BITS, TALLY, TAPS, VALUES, map_arrays, read_only
 from turbograph.ports import SOLE_OUTPUT, Port, port_for
 from turbograph.schedule import Schedule, derive_schedule
-from turbograph.wires import BlockNode, FeedbackNode, InputNode, Meaning, Node, Recording, Scope, Sequence, Wire
+from turbograph.wires import (
+    BlockNode,
+    FeedbackNode,
+    InputNode,
+    LoopBody,
+    Meaning,
+    Node,
+    Recording,
+    Scope,
+    Sequence,
+    Wire,
+)
 
 MAX_ITERATIONS = 10_000
 
@@ -30,15 +41,15 @@ class Graph:
     """
 
     def __init__(self) -> None:
-        self.nodes: dict[str, Node] = {}
-        self.loops: list[Loop] = []
-        self.recordings: dict[str, Recording] = {}
+        self._nodes: dict[str, Node] = {}
+        self._loops: list[LoopBody] = []
+        self._recordings: dict[str, Recording] = {}
         self.theory: dict[str, tuple[str, float]] = {}
         self._scope: Scope = ()
         self._prefix = ""
         self._groups: set[str] = set()
         self._streams: list[tuple[Block, str]] = []
-        self._schedule: Schedule | None = None
+        self._derived: Schedule | None = None
 
     # Building
 
@@ -46,14 +57,14 @@ class Graph:
         """Add a block that reads no wire, and return its output."""
         if not isinstance(block, Block):
             raise WiringError(f"source takes a block such as RandomBits(1000), got {block!r}")
-        with blaming(block.label):
-            given = block.interface.bind(args, kwargs)
+        with blaming(block._label):
+            given = block._interface.bind(args, kwargs)
         return block._on_wires(self, given)
 
     @checked
     def input(self, kind: Any, name: str) -> Wire:
         """A wire for an array that `run` gets from outside, frames first."""
-        if name in self.nodes:
+        if name in self._nodes:
             raise WiringError(f"the graph already has a node named {name!r}")
         return self._input(port_for(name, kind))
 
@@ -61,7 +72,7 @@ class Graph:
         name = port.name
         wire = Wire(self, InputNode(name, ()), SOLE_OUTPUT, Meaning(ANYTHING))
         about = None if port.kinds[0] in (TAPS, VALUES, TALLY) else Sequence(wire, known=port.kinds[0] == BITS)
-        wire.meaning = Meaning(port.kinds[0], about, port.role, f"the input {name!r}")
+        wire._meaning = Meaning(port.kinds[0], about, port.role, f"the input {name!r}")
         self._adopt(wire)
         return wire
 
@@ -70,10 +81,10 @@ class Graph:
         """Repeat the nodes written inside, as far as they depend on the loop's feedback."""
         iterations = require_count("iterations", iterations, limit=MAX_ITERATIONS)
         require_type("name", name, str)
-        loop = Loop(self, self._fresh_name(name), iterations, self._scope)
-        self.loops.append(loop)
+        loop = LoopBody(self, self._fresh_name(name), iterations, self._scope)
+        self._loops.append(loop)
         with self._within(loop.scope):
-            yield loop
+            yield Loop(loop)
         _require_connected(loop)
 
     def cast(self, wire: Wire, to: Any = None, about: Wire | None = None) -> Wire:
@@ -108,9 +119,9 @@ class Graph:
         for output in outputs:
             for wire in output if isinstance(output, tuple) else [output]:
                 if wire is not None:
-                    found.append((self._own(wire, "measure").port or wire.name, wire))
+                    found.append((self._own(wire, "measure")._port or wire.name, wire))
         for name, wire in found:
-            meanings.check_port("measure", Port(name, (TALLY, VALUES)), self._own(wire, "measure").meaning)
+            meanings.check_port("measure", Port(name, (TALLY, VALUES)), self._own(wire, "measure")._meaning)
             self._record(Recording(name, wire, self._recording_scope(wire), is_metric=True))
 
     # Analysis of a finished graph
@@ -118,7 +129,7 @@ class Graph:
     @property
     def wires(self) -> dict[str, Wire]:
         """Every wire, by the name that the schedule shows."""
-        return {wire.name: wire for node in self.nodes.values() for wire in node.outputs.values()}
+        return {wire.name: wire for node in self._nodes.values() for wire in node.outputs.values()}
 
     def __getitem__(self, name: str) -> Wire:
         if name not in self.wires:
@@ -127,14 +138,14 @@ class Graph:
 
     def truth(self, wire: Wire) -> Wire:
         """The transmitted bits that `wire` speaks of, in the same order."""
-        about = self._own(wire, "truth").meaning.about
-        if about is None or not about.known or any(move.of_symbols for move in about.moves):
+        about = self._own(wire, "truth")._meaning.about
+        if about is None or not about.has_truth:
             raise WiringError(f"the true bits of {wire.name} are not in this graph")
         for other in self.wires.values():
-            if other.meaning == Meaning(BITS, about, role=None):
+            if other._meaning == Meaning(BITS, about, role=None):
                 return other
         bits = about.root
-        with self._within(bits.node.scope):
+        with self._within(bits._node.scope):
             for move in about.moves:
                 bits = (move.block.inverse if move.inverted else move.block)(bits)
         return bits
@@ -142,47 +153,51 @@ class Graph:
     @contextmanager
     def beside(self, wire: Wire) -> Iterator[None]:
         """Add nodes inside the loops where `wire` was made, to work on it at each iteration."""
-        with self._within(self._own(wire, "beside").node.scope):
+        with self._within(self._own(wire, "beside")._node.scope):
             yield
 
     @checked
     def copy(self, recordings: bool = True) -> "Graph":
         """A graph to change without changing this one. It keeps all names, and so all random numbers."""
-        twin = copy.deepcopy(self, {id(self._schedule): None})
+        twin = copy.deepcopy(self, {id(self._derived): None})
         if not recordings:
-            twin.recordings.clear()
+            twin._recordings.clear()
         return twin
 
     def drive(self, wire: Wire, replacement: Wire) -> None:
         """Cut `wire`: the nodes that read it get `replacement` instead, except those that it is made from."""
         self._own(wire, "drive")
-        makers = {self._own(replacement, "drive").node, *nx.ancestors(self.dataflow(), replacement.node)}
-        for node in self.nodes.values():
+        makers = {self._own(replacement, "drive")._node, *nx.ancestors(self._dataflow(), replacement._node)}
+        for node in self._nodes.values():
             if node not in makers:
                 node.inputs = {port: replacement if old is wire else old for port, old in node.inputs.items()}
             if isinstance(node, FeedbackNode) and node.source is wire:
                 node.source = replacement
         self._describe()
 
-    def dataflow(self) -> "nx.DiGraph[Node]":
+    def _dataflow(self) -> "nx.DiGraph[Node]":
         """The nodes and who reads whom, without the feedback edges, as a networkx graph."""
         flow: nx.DiGraph[Node] = nx.DiGraph()
-        flow.add_nodes_from(self.nodes.values())
-        flow.add_edges_from((wire.node, node) for node in self.nodes.values() for wire in node.inputs.values())
+        flow.add_nodes_from(self._nodes.values())
+        flow.add_edges_from((wire._node, node) for node in self._nodes.values() for wire in node.inputs.values())
         return flow
 
     # Running and showing
 
     @property
-    def schedule(self) -> Schedule:
-        """The steps of a run. Print it to read them."""
-        if self._schedule is None:
+    def schedule(self) -> str:
+        """The steps of a run, for people to read."""
+        return str(self._schedule)
+
+    @property
+    def _schedule(self) -> Schedule:
+        if self._derived is None:
             if self._scope:
                 raise WiringError(f"{self._scope[-1].name} is still open: run the graph after its `with` statement")
-            for loop in self.loops:
+            for loop in self._loops:
                 _require_connected(loop)
-            self._schedule = derive_schedule(self)
-        return self._schedule
+            self._derived = derive_schedule(self)
+        return self._derived
 
     def run(
         self,
@@ -199,11 +214,11 @@ class Graph:
         picks unless told.
         """
         require_type("inputs", inputs, Mapping | None)
-        return execution.run(self.schedule, frames, seed, inputs or {}, first_frame, batch)
+        return execution.run(self._schedule, frames, seed, inputs or {}, first_frame, batch)
 
     def batch_size(self) -> int:
         """The frames in a batch, for a graph without inputs. The first call runs one frame, and so compiles."""
-        return execution.batch_size(self.schedule)
+        return execution.batch_size(self._schedule)
 
     @checked
     def draw(self, path: str | os.PathLike[str]) -> None:
@@ -220,30 +235,30 @@ class Graph:
     # For blocks, loops and subgraphs
 
     def _add(self, block: Block, given: Mapping[str, Any]) -> Any:
-        name = self._fresh_name(block.stem)
+        name = self._fresh_name(block._stem)
         node = BlockNode(name, self._scope, block=block, stream=self._stream(block) or name)
         for port, value in given.items():
             if isinstance(value, Wire) or (isinstance(value, tuple) and any(isinstance(v, Wire) for v in value)):
-                node.inputs[port] = self._own(value, block.label)
+                node.inputs[port] = self._own(value, block._label)
             else:
-                with blaming(block.label):
-                    message = block.interface.inputs[port].admit(value)
+                with blaming(block._label):
+                    message = block._interface.inputs[port].admit(value)
                 node.constants[port] = map_arrays(lambda array: read_only(array.copy()), message)
-        offered = [port for port in block.interface.outputs if port in block.offered]
+        offered = [port for port in block._interface.outputs if port in block._offered]
         node.outputs = {port: Wire(self, node, port, Meaning(ANYTHING)) for port in offered}
         meanings.describe(node)
-        if isinstance(block, Inverse) and node.stream != block.of.stem and _is_recorded(node.inputs.get("values")):
+        if isinstance(block, Inverse) and node.stream != block.of._stem and _is_recorded(node.inputs.get("values")):
             raise WiringError(
-                f"{block.of.label} is not the only one in this graph, and the sender's order of use is not known "
+                f"{block.of._label} is not the only one in this graph, and the sender's order of use is not known "
                 "here: give each a name=, the same on both sides"
             )
-        self.nodes[name] = node
+        self._nodes[name] = node
         self._changed()
-        return block.interface.pack(node.outputs)
+        return block._interface.pack(node.outputs)
 
     def _adopt(self, wire: Wire) -> None:
-        wire.node.outputs[SOLE_OUTPUT] = wire
-        self.nodes[wire.node.name] = wire.node
+        wire._node.outputs[SOLE_OUTPUT] = wire
+        self._nodes[wire._node.name] = wire._node
         self._changed()
 
     def _own(self, wire: Any, taker: str) -> Wire:
@@ -257,42 +272,42 @@ class Graph:
         return wire
 
     def _fresh_name(self, stem: str) -> str:
-        taken = {*self.nodes, *self._groups, *(loop.name for loop in self.loops)}
+        taken = {*self._nodes, *self._groups, *(loop.name for loop in self._loops)}
         return _numbered(self._prefix + stem, taken)
 
     def _handed_out(self, port: str, wire: Any) -> Any:
         """A subgraph's output as a wire of the caller's loops, so that its inner loops stay its own."""
-        if not isinstance(wire, Wire) or len(wire.node.scope) <= len(self._scope):
+        if not isinstance(wire, Wire) or len(wire._node.scope) <= len(self._scope):
             return wire
         return Cast(name=port or "output")(wire)
 
     def _stream(self, block: Block) -> str | None:
         """The name that keys the random numbers which several nodes share, if `block` has any."""
-        owner = block.shares_draws_with
+        owner = block._shares_draws_with
         if owner is None:
             return None
         if isinstance(owner, Rearrangement) and owner.same_as(copy.copy(owner)):  # Its parameters say it all.
-            return owner.stem
+            return owner._stem
         if not any(known is owner for known, _ in self._streams):
-            self._streams.append((owner, _numbered(owner.stem, {name for _, name in self._streams})))
+            self._streams.append((owner, _numbered(owner._stem, {name for _, name in self._streams})))
         return next(name for known, name in self._streams if known is owner)
 
     def _describe(self) -> None:
         self._changed()
-        age = {node: index for index, node in enumerate(self.nodes.values())}
-        meanings.describe_all(nx.lexicographical_topological_sort(self.dataflow(), key=age.__getitem__))
+        age = {node: index for index, node in enumerate(self._nodes.values())}
+        meanings.describe_all(nx.lexicographical_topological_sort(self._dataflow(), key=age.__getitem__))
 
     def _changed(self) -> None:
-        self._schedule = None
+        self._derived = None
 
     def _record(self, recording: Recording) -> None:
-        if recording.name in self.recordings:
+        if recording.name in self._recordings:
             raise WiringError(f"{recording.name!r} is already recorded: give this one another name, as name=wire")
-        self.recordings[recording.name] = recording
+        self._recordings[recording.name] = recording
         self._changed()
 
     def _recording_scope(self, wire: Wire) -> Scope:
-        return self._scope or wire.node.scope
+        return self._scope or wire._node.scope
 
     @contextmanager
     def _within(self, scope: Scope) -> Iterator[None]:
@@ -319,11 +334,11 @@ def _numbered(stem: str, taken: set[str]) -> str:
 
 
 def _is_recorded(wire: Wire | None) -> bool:
-    about = wire.meaning.about if wire else None
-    return about is not None and not about.known and isinstance(about.root.node, InputNode)
+    about = wire._meaning.about if wire else None
+    return about is not None and not about.known and isinstance(about.root._node, InputNode)
 
 
-def _require_connected(loop: Loop) -> None:
+def _require_connected(loop: LoopBody) -> None:
     for feedback in loop.feedbacks:
-        if feedback.node.source is None:
+        if feedback.source is None:
             raise WiringError(f"{feedback.name} of {loop.name} is never connected: call its connect(wire) in the loop")

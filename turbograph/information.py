@@ -259,7 +259,7 @@ class SimulatedPrior(Block):
             require_number("certain", self.certain, 0, 1e30)
 
     @property
-    def shares_draws_with(self) -> Block:
+    def _shares_draws_with(self) -> Block:
         return self
 
     def compute(self, bits: Bits, information: Values, rng: Random) -> Extrinsic:

@@ -31,9 +31,9 @@ Given = Mapping[str, Meaning]
 
 def describe(node: BlockNode) -> None:
     """Check the inputs of a node, and set the meanings of its outputs."""
-    given = {name: wire.meaning for name, wire in node.inputs.items()}
+    given = {name: wire._meaning for name, wire in node.inputs.items()}
     for name, meaning in given.items():
-        check_port(node.label, node.block.interface.inputs[name], meaning)
+        check_port(node.label, node.block._interface.inputs[name], meaning)
     if isinstance(node.block, Cast):
         meanings = {SOLE_OUTPUT: _recast(node.block, given["message"])}
     elif isinstance(node.block, Rearrangement | Inverse):
@@ -41,39 +41,39 @@ def describe(node: BlockNode) -> None:
     else:
         meanings = _derived(node, given)
     for name, wire in node.outputs.items():
-        wire.meaning = meanings[name]
+        wire._meaning = meanings[name]
 
 
 def describe_all(nodes: Iterable[Node]) -> None:
     """Describe `nodes`, given in an order that they could run in, until all feedback agrees."""
     nodes = list(nodes)
-    feedbacks = [(node.outputs[SOLE_OUTPUT], node) for node in nodes if isinstance(node, FeedbackNode)]
+    feedbacks = [(node.wire, node) for node in nodes if isinstance(node, FeedbackNode)]
     for wire, node in feedbacks:
-        wire.meaning = Meaning(wire.meaning.kind, giver=node.name)
+        wire._meaning = Meaning(wire._meaning.kind, giver=node.name)
     for _ in range(len(feedbacks) + 2):
         for other in nodes:
             if isinstance(other, BlockNode):
                 describe(other)
-        stale = [(wire, wire.meaning, fed) for wire, node in feedbacks if (fed := _fed_back(node)) != wire.meaning]
+        stale = [(wire, wire._meaning, fed) for wire, node in feedbacks if (fed := _fed_back(node)) != wire._meaning]
         if not stale:
             break
         for wire, _, fed in stale:
-            wire.meaning = fed
+            wire._meaning = fed
     for wire, before, fed in stale:  # It changes with every trip round the loop.
         readers = " and ".join(node.label for node in nodes if wire in node.inputs.values())
         _require_same(f"{readers} (through {wire.name})", before.about, fed)
     for wire, node in feedbacks:
         if node.inputs:
-            _require_same(f"{wire.name}, at 'initial',", wire.meaning.about, node.inputs["initial"].meaning)
+            _require_same(f"{wire.name}, at 'initial',", wire._meaning.about, node.inputs["initial"]._meaning)
 
 
 def _fed_back(node: FeedbackNode) -> Meaning:
-    own = node.outputs[SOLE_OUTPUT].meaning
+    own = node.wire._meaning
     if node.source is None:
         return own
-    fed, start = replace(node.source.meaning, kind=own.kind), node.inputs.get("initial")
-    if start and start.meaning.role is Role.POSTERIOR:
-        return replace(fed, role=Role.POSTERIOR, giver=start.meaning.giver)
+    fed, start = replace(node.source._meaning, kind=own.kind), node.inputs.get("initial")
+    if start and start._meaning.role is Role.POSTERIOR:
+        return replace(fed, role=Role.POSTERIOR, giver=start._meaning.giver)
     return fed
 
 
@@ -94,7 +94,7 @@ def _recast(cast: Cast, meaning: Meaning) -> Meaning:
     if cast.to is not None:
         port = port_for("", cast.to)
         meaning = replace(meaning, kind=port.kinds[0], role=port.role)
-    return replace(meaning, about=cast.about.meaning.about) if cast.about else meaning
+    return replace(meaning, about=cast.about._meaning.about) if cast.about else meaning
 
 
 def _moved(block: Rearrangement | Inverse, meaning: Meaning) -> Meaning:
@@ -105,12 +105,11 @@ def _moved(block: Rearrangement | Inverse, meaning: Meaning) -> Meaning:
     move = Move(forward, block is not forward, meaning.kind in (*_SIGNALS, SOFT_SYMBOLS) and not forward.keeps_order)
     if about.moves and about.moves[-1] == replace(move, inverted=not move.inverted):
         return replace(meaning, about=replace(about, moves=about.moves[:-1]))
-    is_sent = (
-        meaning.kind in (BITS, SYMBOLS) and meaning.role is not Role.DECIDED
-    )  # A transmitter is free to use an inverse first.
+    # A transmitter is free to use an inverse first.
+    is_sent = meaning.kind in (BITS, SYMBOLS) and meaning.role is not Role.DECIDED
     if move.inverted and about.known and not is_sent:
         raise WiringError(
-            f"{block.label} undoes {forward.label}, but {meaning.giver}'s {meaning.kind.name} reach it "
+            f"{block._label} undoes {forward._label}, but {meaning.giver}'s {meaning.kind.name} reach it "
             f"{_order(about)}: {_why_not_undone(about, move)}"
         )
     return replace(meaning, about=replace(about, moves=(*about.moves, move)))
@@ -122,9 +121,9 @@ def _why_not_undone(about: Sequence, move: Move) -> str:
     last = about.moves[-1]
     if last.block.same_as(move.block):
         return f"undo it on the {'symbols' if last.of_symbols else 'LLRs'}, where it was done"
-    if last.block.label == move.block.label:
-        return f"that is another {last.block.label}, so use one object at both ends"
-    return f"undo {last.block.label} first"
+    if last.block._label == move.block._label:
+        return f"that is another {last.block._label}, so use one object at both ends"
+    return f"undo {last.block._label} first"
 
 
 def _order(about: Sequence) -> str:
@@ -134,7 +133,7 @@ def _order(about: Sequence) -> str:
 
 
 def _spelled(move: Move, inverted: bool) -> str:
-    return move.block.label + (".inverse" if inverted else "")
+    return move.block._label + (".inverse" if inverted else "")
 
 
 def _require_same(taker: str, expected: Sequence | None, meaning: Meaning, order: str | None = None) -> None:
@@ -160,7 +159,7 @@ def _require_same(taker: str, expected: Sequence | None, meaning: Meaning, order
 
 
 def _derived(node: BlockNode, given: Given) -> dict[str, Meaning]:
-    ports = node.block.interface
+    ports = node.block._interface
     carried = {name: m for name, m in given.items() if m.kind in _CARRIERS and not ports.inputs[name].aside}
     coded = {name: m for name, m in carried.items() if not ports.inputs[name].uncoded}
     is_encoder = all(m.kind == BITS for m in coded.values()) and any(
@@ -204,15 +203,15 @@ def _is_true(meaning: Meaning) -> bool:
 def _encoders(node: BlockNode) -> Iterator[tuple[BlockNode, Wire]]:
     """The other nodes of the graph that make true bits, each with that output."""
     for wire in next(iter(node.outputs.values())).graph.wires.values():
-        is_root = wire.meaning.kind == BITS and wire.meaning.about == Sequence(wire, known=True)
-        if is_root and isinstance(wire.node, BlockNode) and wire.node is not node:
-            yield wire.node, wire
+        is_root = wire._meaning.kind == BITS and wire._meaning.about == Sequence(wire, known=True)
+        if is_root and isinstance(wire._node, BlockNode) and wire._node is not node:
+            yield wire._node, wire
 
 
 def _reencoded(node: BlockNode, output: Wire, coded: Given) -> Sequence:
     for encoder, wire in _encoders(node):
-        sent = {name: entered.meaning.about for name, entered in encoder.inputs.items()}
-        if (encoder.block, wire.port, sent) == (node.block, output.port, {n: m.about for n, m in coded.items()}):
+        sent = {name: entered._meaning.about for name, entered in encoder.inputs.items()}
+        if (encoder.block, wire._port, sent) == (node.block, output._port, {n: m.about for n, m in coded.items()}):
             return Sequence(wire, known=True)
     return Sequence(output, known=False)
 
@@ -220,7 +219,7 @@ def _reencoded(node: BlockNode, output: Wire, coded: Given) -> Sequence:
 def _coded_sequence(node: BlockNode, carried: Given) -> Sequence | None:
     """The output of the encoder that took the sequences of these `Uncoded` inputs, checked against them."""
     spoken = {name: m for name, m in carried.items() if m.about and m.about.known}
-    marks = {name: node.block.interface.inputs[name].uncoded or Uncoded() for name in spoken}
+    marks = {name: node.block._interface.inputs[name].uncoded or Uncoded() for name in spoken}
     roots = {m.about.root for m in spoken.values() if m.about}
     for encoder, wire in _encoders(node):
         sent = {name: _entered(encoder, mark) for name, mark in marks.items()}
@@ -228,15 +227,15 @@ def _coded_sequence(node: BlockNode, carried: Given) -> Sequence | None:
         if spoken and is_alike and {about and about.root for about in sent.values()} == roots:
             for name, meaning in spoken.items():
                 _require_same(f"{node.label}, at {name!r},", sent[name], meaning)
-            return wire.meaning.about
+            return wire._meaning.about
     return None
 
 
 def _entered(encoder: BlockNode, mark: Uncoded) -> Sequence | None:
     """The sequence at the encoder's input that `mark` names, if it has that input."""
-    entered = {name: wire for name, wire in encoder.inputs.items() if wire.meaning.kind == BITS}
+    entered = {name: wire for name, wire in encoder.inputs.items() if wire._meaning.kind == BITS}
     wire = entered.get(mark.port) if mark.port else next(iter(entered.values()), None)
-    return wire.meaning.about if wire else None
+    return wire._meaning.about if wire else None
 
 
 def _common_sequence(node: BlockNode, coded: Given, may_mix: bool) -> Sequence | None:
@@ -244,7 +243,7 @@ def _common_sequence(node: BlockNode, coded: Given, may_mix: bool) -> Sequence |
     spoken = {name: m for name, m in coded.items() if m.about}
     beliefs = {name: m for name, m in spoken.items() if m.kind in (BITS, *_BELIEFS) or m.role is Role.DECIDED}
     signals = [m.about for name, m in spoken.items() if m.about and (may_mix or name not in beliefs)]
-    senders = [about for about in signals if about.known or isinstance(about.root.node, InputNode)]
+    senders = [about for about in signals if about.known or isinstance(about.root._node, InputNode)]
     senders = senders or signals  # Noise has no sender, and changes nothing where there is one.
     if any(about != senders[0] for about in senders):
         return Sequence(next(iter(node.outputs.values())), known=False)
@@ -258,12 +257,12 @@ def _common_sequence(node: BlockNode, coded: Given, may_mix: bool) -> Sequence |
 def _uncoded_sequence(node: BlockNode, mark: Uncoded, coded: Given, given: Given) -> Sequence | None:
     """The sequence at the encoder's input, with the decoder's priors checked against it."""
     received = next((m for m in coded.values() if m.about), None)
-    priors = {name: m for name, m in given.items() if node.block.interface.inputs[name].uncoded == mark}
+    priors = {name: m for name, m in given.items() if node.block._interface.inputs[name].uncoded == mark}
     if received is None or received.about is None:
         return None
     sent = _encoder_input(node, mark, received) if received.about.known else None
     if sent is None:  # The encoder is outside the graph, so the priors are all there is to go by.
-        own = next((w for name, w in node.outputs.items() if node.block.interface.outputs[name].uncoded == mark), None)
+        own = next((w for name, w in node.outputs.items() if node.block._interface.outputs[name].uncoded == mark), None)
         return next((m.about for m in priors.values() if m.about), Sequence(own, known=False) if own else None)
     for name, meaning in priors.items():
         _require_same(f"{node.label}, at {name!r},", sent, meaning)
@@ -272,7 +271,7 @@ def _uncoded_sequence(node: BlockNode, mark: Uncoded, coded: Given, given: Given
 
 def _encoder_input(node: BlockNode, mark: Uncoded, received: Meaning) -> Sequence | None:
     assert received.about is not None
-    encoder = received.about.root.node
+    encoder = received.about.root._node
     if not isinstance(encoder, BlockNode):
         return None
     _require_same(node.label, Sequence(received.about.root, known=True), received, order="in code order")

@@ -7,10 +7,9 @@ from collections.abc import Mapping
 import networkx as nx
 
 from turbograph.errors import WiringError
-from turbograph.loop import Loop
-from turbograph.wires import FeedbackNode, Node
+from turbograph.wires import FeedbackNode, LoopBody, Node
 
-Unit = Node | Loop
+Unit = Node | LoopBody
 
 
 def follow_order(

@@ -6,7 +6,7 @@ There is no state, so a frame gets the same numbers in any batch and in any proc
 import hashlib
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,8 +28,8 @@ def _scatter(key: NDArray[np.uint64], index: NDArray[np.uint64]) -> NDArray[np.u
 class Random:
     """One block's random numbers for one batch. A `compute` asks for it with `rng: tg.Random`."""
 
-    seed: int | None
-    stream: str
+    _seed: int | None
+    _stream: str
     frames: Array  # The frames' numbers; without an axis for one frame that has no frames axis.
     _drawn: dict[Hashable, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 
@@ -43,18 +43,22 @@ class Random:
         drawn = np.stack([sample(np.random.default_rng(int(key))) for key in self.keys().ravel()])
         return drawn.reshape(self.shape + drawn.shape[1:])
 
+    def branch(self, label: str) -> "Random":
+        """Independent numbers under a name of their own, which stay the same whatever else the block draws."""
+        return replace(self, _stream=f"{self._stream}/{label}")
+
     def keys(self, rows: tuple[int, ...] | None = None) -> NDArray[np.uint64]:
         """A 64-bit key for each row of an array whose leading shape is `rows`, frames first."""
-        if self.seed is None:
+        if self._seed is None:
             raise InputError("draws random numbers, so on arrays it needs a seed: call it with seed=...")
-        digest = hashlib.blake2b(f"{self.seed}/{self.stream}".encode(), digest_size=8).digest()
+        digest = hashlib.blake2b(f"{self._seed}/{self._stream}".encode(), digest_size=8).digest()
         rows = self.shape if rows is None else rows
         of_frames = _scatter(np.frombuffer(digest, "<u8"), self.frames.astype(np.uint64).reshape(-1, 1))
         return _scatter(of_frames, np.arange(math.prod(rows[self.frames.ndim :]), dtype=np.uint64)).reshape(rows)
 
     def once(self, label: Hashable, draw: Callable[[], Array]) -> Array:
         """`draw()`, frames first, kept for the batch so that all nodes of one block share it."""
-        key = (self.stream, label)
+        key = (self._stream, label)
         if key in self._drawn:
             frames, drawn = self._drawn[key]
             if np.array_equal(frames, self.frames):

@@ -15,11 +15,21 @@ from typing import TYPE_CHECKING
 import networkx as nx
 
 from turbograph.errors import WiringError
-from turbograph.loop import Loop
 from turbograph.messages import LLRS
 from turbograph.ordering import Unit, follow_order
 from turbograph.steps import Compute, FeedBack, Record, Repeat, Step, listing
-from turbograph.wires import BlockNode, CounterNode, FeedbackNode, InputNode, Node, Recording, Scope, Wire
+from turbograph.wires import (
+    BlockNode,
+    CounterNode,
+    FeedbackNode,
+    InputNode,
+    LoopBody,
+    Node,
+    Recording,
+    Scope,
+    Wire,
+    flow_of,
+)
 
 if TYPE_CHECKING:
     from turbograph.graph import Graph
@@ -45,29 +55,29 @@ class Schedule:
 
 
 def derive_schedule(graph: Graph) -> Schedule:
-    if not graph.recordings:
+    if not graph._recordings:
         raise WiringError("the graph records nothing, so nothing would run: call its measure, output or probe")
     planner = _Planner(graph)
     steps, _ = planner.prune(planner.one_pass(()), set())
     running = set(_nodes_in(steps))
     return Schedule(
         steps,
-        inputs={node.name: node.outputs[""] for node in graph.nodes.values() if isinstance(node, InputNode)},
-        recordings=tuple(graph.recordings.values()),
-        placement={node: planner.placement[node] for node in graph.nodes.values() if node in running},
+        inputs={node.name: node.outputs[""] for node in graph._nodes.values() if isinstance(node, InputNode)},
+        recordings=tuple(graph._recordings.values()),
+        placement={node: planner.placement[node] for node in graph._nodes.values() if node in running},
         blank_shapes=planner.blank_shapes,
-        unused=tuple(node for node in graph.nodes.values() if isinstance(node, BlockNode) and node not in running),
+        unused=tuple(node for node in graph._nodes.values() if isinstance(node, BlockNode) and node not in running),
     )
 
 
 def _nodes_in(steps: tuple[Step, ...]) -> Iterator[Node]:
     for step in steps:
         if isinstance(step, Compute):
-            yield from (step.node, *(wire.node for wire in step.node.inputs.values()))
+            yield from (step.node, *(wire._node for wire in step.node.inputs.values()))
         elif isinstance(step, Record):
-            yield step.recording.wire.node
+            yield step.recording.wire._node
         elif isinstance(step, Repeat):
-            yield from (*(wire.node for wire in step.start), *_nodes_in(step.earlier), *_nodes_in(step.last))
+            yield from (*(wire._node for wire in step.start), *_nodes_in(step.earlier), *_nodes_in(step.last))
 
 
 def passes_silence(node: Node) -> bool:
@@ -76,16 +86,15 @@ def passes_silence(node: Node) -> bool:
 
 def _silent_feedback(wire: Wire) -> FeedbackNode | None:
     """The feedback whose silence on the first pass can reach `wire`, through `initial` too."""
-    node = wire.node
+    node = wire._node
     upstream = next(iter(node.inputs.values()), None)
     if upstream is None:
         return node if isinstance(node, FeedbackNode) and not node.constants else None
     return _silent_feedback(upstream) if isinstance(node, FeedbackNode) or passes_silence(node) else None
 
 
-def _refuse_late_silence(node: Node) -> None:
-    source = node.source if isinstance(node, FeedbackNode) else None
-    if source and (silent := _silent_feedback(source)) and not _silent_feedback(node.outputs[""]):
+def _refuse_late_silence(node: FeedbackNode) -> None:
+    if node.source and (silent := _silent_feedback(node.source)) and not _silent_feedback(node.wire):
         raise WiringError(f"{node.name} has an initial value, so {silent.name}, which feeds it, needs one too")
 
 
@@ -99,31 +108,31 @@ class _Planner:
         self.blank_shapes: dict[Node, Wire] = {}
         self.reads: dict[Node | Recording, set[Wire]] = {}
         needed = self._needed_nodes()
-        for recording in graph.recordings.values():
+        for recording in graph._recordings.values():
             self.reads[recording] = self._with_blank(recording.wire, f"the recording {recording.name!r}")
         for node in needed:
             self.reads[node] = self._reads_of(node)
-            _refuse_late_silence(node)
+            if isinstance(node, FeedbackNode):
+                _refuse_late_silence(node)
         self.placement: dict[Node, Scope] = {}
-        for node in nx.topological_sort(graph.dataflow()):
+        for node in nx.topological_sort(graph._dataflow()):
             self.reads.setdefault(node, set(node.inputs.values()))
-            around = [_shared(node.scope, self.placement[wire.node]) for wire in node.inputs.values()]
+            around = [_shared(node.scope, self.placement[wire._node]) for wire in node.inputs.values()]
             is_pinned = isinstance(node, FeedbackNode | CounterNode)
             self.placement[node] = node.scope if is_pinned else max(around, key=len, default=())
 
     def _needed_nodes(self) -> list[Node]:
-        flow = self.graph.dataflow()
-        flow.add_edges_from((n.source.node, n) for n in list(flow) if isinstance(n, FeedbackNode) and n.source)
-        ends = [recording.wire.node for recording in self.graph.recordings.values()]
-        ends += [loop.stop.node for loop in self.graph.loops if loop.stop]
+        flow = flow_of(self.graph._nodes.values())
+        ends = [recording.wire._node for recording in self.graph._recordings.values()]
+        ends += [loop.stop._node for loop in self.graph._loops if loop.stop]
         needed = set(ends).union(*(nx.ancestors(flow, end) for end in ends))
-        return [node for node in self.graph.nodes.values() if node in needed]
+        return [node for node in self.graph._nodes.values() if node in needed]
 
     def _reads_of(self, node: Node) -> set[Wire]:
         reads = set(node.inputs.values())
         if isinstance(node, BlockNode) and not passes_silence(node):
             for port, wire in node.inputs.items():
-                if not node.block.interface.inputs[port].optional:
+                if not node.block._interface.inputs[port].optional:
                     reads |= self._with_blank(wire, f"{node.label}'s input {port!r}")
         return reads
 
@@ -132,8 +141,9 @@ class _Planner:
         feedback = _silent_feedback(wire)
         if feedback is None:
             return {wire}
-        looped = feedback.outputs[""]
-        if looped.meaning.kind != LLRS or not (feedback.like or (looped.meaning.about and looped.meaning.about.known)):
+        looped = feedback.wire
+        kind, about = looped._meaning.kind, looped._meaning.about
+        if kind != LLRS or not (feedback.like or (about and about.known)):
             raise WiringError(
                 f"{reader} needs a value on the first pass, but the graph cannot tell what {feedback.name} holds "
                 "then: give feedback(initial=...), or feedback(like=wire) for zero LLRs, or make the input optional"
@@ -143,7 +153,7 @@ class _Planner:
 
     # Ordering
 
-    def _unit(self, thing: Node | Loop | Recording, scope: Scope) -> Unit | None:
+    def _unit(self, thing: Node | LoopBody | Recording, scope: Scope) -> Unit | None:
         """The node or inner loop of `scope` that `thing` is or lies in; None if it lies outside."""
         place = self.placement[thing] if isinstance(thing, Node) else thing.scope
         if place[: len(scope)] != scope:
@@ -154,18 +164,18 @@ class _Planner:
 
     def _flow(self, scope: Scope) -> nx.DiGraph[Unit]:
         """Who reads whom among the nodes and inner loops of `scope`."""
-        readers: list[tuple[Node | Loop | Recording, set[Wire]]] = list(self.reads.items())
-        for loop in self.graph.loops:
-            ends = [loop.stop, *(feedback.node.source for feedback in loop.feedbacks)]
+        readers: list[tuple[Node | LoopBody | Recording, set[Wire]]] = list(self.reads.items())
+        for loop in self.graph._loops:
+            ends = [loop.stop, *(feedback.source for feedback in loop.feedbacks)]
             readers.append((loop, {wire for wire in ends if wire}))
         flow: nx.DiGraph[Unit] = nx.DiGraph()
-        things: list[Node | Loop] = [*self.graph.nodes.values(), *self.graph.loops]
+        things: list[Node | LoopBody] = [*self.graph._nodes.values(), *self.graph._loops]
         for thing in things:
             if unit := self._unit(thing, scope):
                 flow.add_node(unit)
         for reader, wires in readers:
             unit = self._unit(reader, scope)
-            givers = (self._unit(wire.node, scope) for wire in wires)
+            givers = (self._unit(wire._node, scope) for wire in wires)
             flow.add_edges_from((giver, unit) for giver in givers if unit and giver and giver is not unit)
         return flow
 
@@ -178,9 +188,9 @@ class _Planner:
         age = {unit: index for index, unit in enumerate(flow)}
         order: list[Unit] = list(nx.lexicographical_topological_sort(flow, key=age.__getitem__))
         loop = scope[-1] if scope else None
-        feedbacks = [feedback.node for feedback in loop.feedbacks] if loop else []
+        feedbacks = loop.feedbacks if loop else []
         if loop and loop.updates:
-            sources = {node: self._unit(node.source.node, scope) for node in feedbacks if node.source}
+            sources = {node: self._unit(node.source._node, scope) for node in feedbacks if node.source}
             updates = [unit for update in loop.updates if (unit := self._unit(update, scope))]
             order = follow_order(updates, order, flow, sources)
         else:
@@ -189,7 +199,7 @@ class _Planner:
         return [*self._with_records(steps, scope), FeedBack(tuple(feedbacks))]
 
     def _step(self, unit: Unit) -> Step | None:
-        if isinstance(unit, Loop):
+        if isinstance(unit, LoopBody):
             body = tuple(self.one_pass(unit.scope))
             return Repeat(unit, earlier=body, last=body)
         if isinstance(unit, FeedbackNode):
@@ -200,9 +210,9 @@ class _Planner:
         """Record each wire as soon as it has its last value of the pass."""
         last = {unit: index for index, (unit, _) in enumerate(steps)}
         placed = [(index, step) for index, (_, step) in enumerate(steps)]
-        for recording in self.graph.recordings.values():
+        for recording in self.graph._recordings.values():
             if recording.scope == scope:
-                givers = [unit for wire in self.reads[recording] if (unit := self._unit(wire.node, scope))]
+                givers = [unit for wire in self.reads[recording] if (unit := self._unit(wire._node, scope))]
                 placed.append((max((last.get(unit, -1) for unit in givers), default=-1), Record(recording)))
         return [step for _, step in sorted(placed, key=lambda pair: pair[0])]
 
@@ -225,12 +235,12 @@ class _Planner:
             return step, self.reads[step.recording], set()
         if isinstance(step, Compute):
             writes = live.intersection(step.node.outputs.values())
-            wanted = frozenset(wire.port for wire in writes)
+            wanted = frozenset(wire._port for wire in writes)
             return replace(step, wanted=wanted) if wanted else None, self.reads[step.node], writes
         if isinstance(step, FeedBack):
-            nodes = tuple(node for node in step.nodes if node.outputs[""] in live)
+            nodes = tuple(node for node in step.nodes if node.wire in live)
             reads = {node.source for node in nodes if node.source}
-            return FeedBack(nodes) if nodes else None, reads, {node.outputs[""] for node in nodes}
+            return FeedBack(nodes) if nodes else None, reads, {node.wire for node in nodes}
         return self._pruned_loop(step, live)
 
     def _pruned_loop(self, step: Repeat, after: set[Wire]) -> tuple[Step | None, set[Wire], set[Wire]]:
@@ -256,6 +266,6 @@ class _Planner:
             if before <= live:
                 break
             live |= before
-        start = tuple(wire for wire in loop.feedbacks if wire in live)
-        reads = (live - inside) | {initial for wire in start for initial in wire.node.inputs.values()}
+        start = tuple(node.wire for node in loop.feedbacks if node.wire in live)
+        reads = (live - inside) | {initial for wire in start for initial in wire._node.inputs.values()}
         return Repeat(loop, earlier, last, between, start, tuple(results)), reads, results

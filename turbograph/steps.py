@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from turbograph.loop import Feedback, Loop
-from turbograph.wires import BlockNode, FeedbackNode, Recording, Wire
+from turbograph.wires import BlockNode, FeedbackNode, LoopBody, Recording, Wire
 
 
 @dataclass(frozen=True)
@@ -40,11 +39,11 @@ class FeedBack(_Step):
 class Repeat(_Step):
     """Run a loop. Its last pass has steps of its own, because it feeds nothing back."""
 
-    loop: Loop
+    loop: LoopBody
     earlier: tuple[Step, ...]
     last: tuple[Step, ...]
     between: tuple[Step, ...] = ()
-    start: tuple[Feedback, ...] = ()
+    start: tuple[Wire, ...] = ()
     results: tuple[Wire, ...] = ()  # Made inside and read after it.
 
 

@@ -27,7 +27,7 @@ class Subgraph(Block):
         raise NotImplementedError
 
     @property
-    def interface(self) -> Interface:
+    def _interface(self) -> Interface:
         if type(self).build is Subgraph.build:
             raise WiringError("has no build method")
         return interface_of(type(self).build, skip=2)
@@ -35,15 +35,15 @@ class Subgraph(Block):
     def _on_wires(self, graph: Graph, given: Mapping[str, Any]) -> Any:
         for name, value in given.items():
             if isinstance(value, Wire):
-                check_port(self.label, self.interface.inputs[name], value.meaning)
-        with graph._grouped(self.stem):
-            outputs = self.interface.unpack(self.build(graph, **given))
-            return self.interface.pack({port: graph._handed_out(port, wire) for port, wire in outputs.items()})
+                check_port(self._label, self._interface.inputs[name], value._meaning)
+        with graph._grouped(self._stem):
+            outputs = self._interface.unpack(self.build(graph, **given))
+            return self._interface.pack({port: graph._handed_out(port, wire) for port, wire in outputs.items()})
 
     def _on_arrays(self, given: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
         if frames is not None and given:
             raise InputError("takes no frames argument: its input sets their number")
-        ports = self.interface.inputs
+        ports = self._interface.inputs
         arguments = {name: ports[name].admit(value) for name, value in given.items()}
         framed = [name for name, value in arguments.items() if arrays_of(value)[0].ndim > ports[name].kinds[0].axes]
         first = next(iter(arguments), None)
@@ -62,19 +62,19 @@ class Subgraph(Block):
             schedule, offered = _scheduled_once(self, id(self), tuple(inputs))
         run = run_admitted(schedule, inputs, 1 if is_bare else frames, seed)
         results = {name: run[f"result {name}"] for name in offered}
-        return self.interface.pack(
+        return self._interface.pack(
             {name: map_arrays(lambda a: a[0] if is_bare else a, v) for name, v in results.items()}
         )
 
     def _scheduled(self, inputs: tuple[str, ...], constants: Mapping[str, Any]) -> tuple[Schedule, list[str]]:
         """Its schedule as a graph of its own, and the outputs that it gives."""
         graph = Graph()
-        wires = {name: graph._input(self.interface.inputs[name]) for name in inputs}
-        outputs = self.interface.unpack(self.build(graph, **constants, **wires))
+        wires = {name: graph._input(self._interface.inputs[name]) for name in inputs}
+        outputs = self._interface.unpack(self.build(graph, **constants, **wires))
         offered = [name for name, wire in outputs.items() if wire is not None]
-        graph.recordings.clear()
+        graph._recordings.clear()
         graph.output(**{f"result {name}": outputs[name] for name in offered})
-        return graph.schedule, offered
+        return graph._schedule, offered
 
 
 @functools.lru_cache(maxsize=16)

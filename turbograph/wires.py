@@ -1,9 +1,12 @@
-"""The parts of a graph: nodes, the wires between them, and what a wire knows of its message."""
+"""The parts of a graph: nodes, the wires between them, loops, and what a wire knows of its message."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NoReturn
+
+import networkx as nx
 
 from turbograph.errors import WiringError
 from turbograph.messages import Kind, Role
@@ -11,9 +14,8 @@ from turbograph.messages import Kind, Role
 if TYPE_CHECKING:
     from turbograph.block import Block, Rearrangement
     from turbograph.graph import Graph
-    from turbograph.loop import Loop
 
-Scope = tuple["Loop", ...]
+Scope = tuple["LoopBody", ...]
 """Nested loops, outermost first."""
 
 
@@ -45,6 +47,11 @@ class Sequence:
     known: bool
     moves: tuple[Move, ...] = ()
 
+    @property
+    def has_truth(self) -> bool:
+        """Whether the graph can give the transmitted bits in this order."""
+        return self.known and not any(move.of_symbols for move in self.moves)
+
 
 @dataclass(frozen=True)
 class Meaning:
@@ -61,16 +68,17 @@ class Wire:
     """One output of a node. Pass it to a block to connect the two."""
 
     graph: Graph
-    node: Node
-    port: str
-    meaning: Meaning
+    _node: Node
+    _port: str
+    _meaning: Meaning
 
     @property
     def name(self) -> str:
-        return f"{self.node.name}.{self.port}" if self.port else self.node.name
+        """As the schedule shows it, and as `graph[name]` finds it."""
+        return f"{self._node.name}.{self._port}" if self._port else self._node.name
 
     def __repr__(self) -> str:
-        return f"<wire {self.name}: {self.meaning.kind.name}>"
+        return f"<wire {self.name}: {self._meaning.kind.name}>"
 
     def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
         raise WiringError(f"{self.name} is a wire, which has no values yet: compute inside a Block, or probe it")
@@ -103,7 +111,7 @@ class BlockNode(Node):
 
     @property
     def label(self) -> str:
-        return self.block.label
+        return self.block._label
 
 
 class InputNode(Node):
@@ -121,6 +129,32 @@ class FeedbackNode(Node):
     source: Wire | None = None
     like: Wire | None = None  # Gives the shape of its zeros.
 
+    @property
+    def wire(self) -> Wire:
+        (wire,) = self.outputs.values()
+        return wire
+
+
+@dataclass(eq=False, repr=False)
+class LoopBody:
+    """What a graph knows of a loop. Its nodes are those that have it in their scope."""
+
+    graph: Graph
+    name: str
+    iterations: int
+    outer: Scope
+    feedbacks: list[FeedbackNode] = field(default_factory=list)
+    updates: tuple[Node | LoopBody, ...] = ()
+    stop: Wire | None = None
+    counter: Wire | None = None
+
+    @property
+    def scope(self) -> Scope:
+        return (*self.outer, self)
+
+    def __repr__(self) -> str:
+        return f"<loop {self.name}: {self.iterations} iterations>"
+
 
 @dataclass(frozen=True, eq=False)
 class Recording:
@@ -130,3 +164,17 @@ class Recording:
     wire: Wire
     scope: Scope
     is_metric: bool = False
+
+
+def reads(node: Node) -> list[Wire]:
+    """The wires that a node reads, on this pass or the one before."""
+    return [*node.inputs.values(), *([node.source] if isinstance(node, FeedbackNode) and node.source else [])]
+
+
+def flow_of(nodes: Iterable[Node], without: Iterable[Wire] = ()) -> nx.DiGraph[Node]:
+    """Who reads whom among `nodes`, feedback included, over all wires but `without`."""
+    flow: nx.DiGraph[Node] = nx.DiGraph()
+    flow.add_nodes_from(nodes)
+    skipped = set(without)
+    flow.add_edges_from([(w._node, node) for node in flow for w in reads(node) if w._node in flow and w not in skipped])
+    return flow

@@ -1,6 +1,5 @@
 """The channels of asynchronous users with several antennas, for rectangular chips."""
 
-import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
@@ -91,9 +90,7 @@ class AsynchronousTaps(tg.Block):
         return 10 ** (np.array(self.powers_db or [0] * self.users) / 10)
 
     def compute(self, rng: tg.Random) -> tg.Taps:
-        drawn = dataclasses.replace(rng, stream=f"{rng.stream}/delays").draw(
-            lambda generator: generator.random((self.users, 1 + self.paths, 1))
-        )
+        drawn = rng.branch("delays").draw(lambda generator: generator.random((self.users, 1 + self.paths, 1)))
         starts = (self.offset * drawn[..., :1, :] + self.delay_spread * drawn[..., 1:, :]) * self.oversampling
         # Each sample integrates the part of a chip that falls into it.
         edges = np.arange(self.span * self.oversampling + 1)

@@ -1,6 +1,5 @@
 """The source of a channel's taps."""
 
-import dataclasses
 import functools
 
 import numpy as np
@@ -71,7 +70,7 @@ class ChannelTaps(tg.Block):
         if isinstance(profile, MeasuredTaps):
             return profile.played(blocks, rng)
         if isinstance(profile, Multipath) and (self.array is not None or self.drift != Drift()):
-            draws = (dataclasses.replace(rng, stream=f"{rng.stream}/user {user}") for user in range(self.users))
+            draws = (rng.branch(f"user {user}") for user in range(self.users))
             taps = np.stack([self._user_taps(profile, own) for own in draws], axis=-2)
             return taps.reshape(rng.shape + blocks + taps.shape[-1 if self.array is None else -3 :])
         shape = (*blocks, self._modes.shape[1])
@@ -107,7 +106,7 @@ class ChannelTaps(tg.Block):
             angles = profile.draw_angles(generator) if isinstance(profile, Clustered) else profile.angles
             return np.array([np.zeros(paths) if angles is None else angles, *generator.uniform(-1, 1, (2, paths))])
 
-        drawn = dataclasses.replace(rng, stream=f"{rng.stream}/paths").draw(geometry)
+        drawn = rng.branch("paths").draw(geometry)
         angles, turning, receding = np.moveaxis(drawn, -2, 0)[..., None, :]
         time = np.arange(1 if self.drift == Drift() else blocks)[:, None]
         spatial, temporal = self._signatures(

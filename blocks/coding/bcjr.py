@@ -76,7 +76,7 @@ class BCJRDecoder(Coded):
     systematic: bool = True
     scale: float = 1.0
 
-    screens = ("llr", "prior")
+    _screens = ("llr", "prior")
 
     def check(self) -> None:
         super().check()
@@ -84,7 +84,7 @@ class BCJRDecoder(Coded):
         require_number("scale", self.scale, 0, 10)
 
     @property
-    def offered(self) -> frozenset[str]:
+    def _offered(self) -> frozenset[str]:
         return frozenset(Decoded._fields) - (frozenset() if self.extrinsic else {"extrinsic"})
 
     def require_fit(self, code_bits: int) -> None:

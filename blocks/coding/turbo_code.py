@@ -121,7 +121,7 @@ class Demultiplexer(tg.Block):
     code: TurboCode
 
     @property
-    def shares_draws_with(self) -> tg.Block:
+    def _shares_draws_with(self) -> tg.Block:
         return self.code.interleaver
 
     def compute(self, llr: tg.LLR, rng: tg.Random) -> Constituents:

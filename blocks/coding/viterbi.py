@@ -26,7 +26,7 @@ class ViterbiDecoder(Coded):
     array([1, 0, 1, 1], dtype=int8)
     """
 
-    screens = ("llr", "prior")
+    _screens = ("llr", "prior")
 
     def require_fit(self, code_bits: int) -> None:
         """Refuse frames that are too long to decode, before there are any."""

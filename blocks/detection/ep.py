@@ -88,7 +88,7 @@ class EPDetector(ExpectationPropagation):
 
     def _on_arrays(self, given: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
         """Gives every input the frames axis, which a subgraph could not tell from an axis of branches or streams."""
-        arrays = {name: self.interface.inputs[name].admit(value) for name, value in given.items()}
+        arrays = {name: self._interface.inputs[name].admit(value) for name, value in given.items()}
         shape = self._detector._symbol_shape(arrays["samples"], arrays["taps"])
         require_prior_fits(self._detector._alphabet, arrays.get("prior"), shape)
         framed = {name: spread(name, array, shape[:-2], _OWN_AXES[name]) for name, array in arrays.items()}

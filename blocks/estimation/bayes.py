@@ -77,7 +77,7 @@ class BayesEstimator(BurstBlock):
             )
 
     @property
-    def offered(self) -> frozenset[str]:
+    def _offered(self) -> frozenset[str]:
         return frozenset(["taps", "noise_var" if self.burst.streams is None else "noise_cov"])
 
     def compute(

@@ -85,5 +85,5 @@ def nicoli_3_5(study: Study) -> list[Claim]:
 
 def _decibels(results: Results, **where: Any) -> tuple[float, float]:
     """The measured MSE of one point, and its closed form."""
-    ((point,),) = results.families(None, where).values()
+    ((point,),) = results._families(None, where).values()
     return 10 * np.log10(point.estimate(MSE).value), 10 * np.log10(point.theory["closed form"][1])

@@ -42,7 +42,7 @@ def transmit(file: Path, /, *, out: Path, symbol_rate: float = 1e6, link: LinkOp
     _require_outputs([out, out.with_suffix(DATA)], inputs=[file])
     data = read_bytes(file, MAX_FILE_BYTES)
     frames = frames_for(len(data), link.payload)
-    samples = frames * link.waveform.length * link.samples_per_symbol
+    samples = frames * link._waveform.length * link.samples_per_symbol
     if 8 * samples > (free := shutil.disk_usage(out.parent).free):
         raise InputError(
             f"the signal takes {8 * samples} bytes, above the limit of the {free} that are free on the disk"

@@ -34,10 +34,10 @@ class Link:
     def __post_init__(self) -> None:
         require_count("span", self.span, least=8, limit=MAX_SPAN)
         tb.Constellation.of(self.constellation)
-        _ = self.waveform  # It checks the rest.
+        _ = self._waveform  # It checks the rest.
 
     @functools.cached_property
-    def waveform(self) -> Waveform:
+    def _waveform(self) -> Waveform:
         memory, preamble = self.span - 1, 256 * -(-self.span // 32)
         burst = tb.BurstFormat(tb.zadoff_chu(max(31, self.span | 1), prefix=memory), DATA, memory, BLOCKS)
         signs = 1 - 2.0 * fixed_bits("preamble", 2 * preamble)
@@ -58,13 +58,13 @@ def transmitter(link: Link) -> tg.Graph:
     """From the input "bits" (frames, link.bits) to the output "bursts"."""
     graph = tg.Graph()
     coded = tb.ConvEncoder(CODE)(graph.input(tg.Bits, "bits"))
-    graph.output(bursts=tb.Framer(link.waveform.burst)(tb.Mapper(link.constellation)(SPLIT(INTERLEAVE(coded)))))
+    graph.output(bursts=tb.Framer(link._waveform.burst)(tb.Mapper(link.constellation)(SPLIT(INTERLEAVE(coded)))))
     return graph
 
 
 def receiver(link: Link, iterations: int = 8) -> tg.Graph:
     """From synchronized "samples" (frames, blocks, time) and their "noise_var" to "info", "crc" and "iterations"."""
-    burst, constellation = link.waveform.burst, link.constellation
+    burst, constellation = link._waveform.burst, link.constellation
 
     graph = tg.Graph()
     samples, noise_var = graph.input(tg.Samples, "samples"), graph.input(tg.Values, "noise_var")

@@ -54,7 +54,7 @@ def modulate(data: bytes | bytearray, link: Link | None = None) -> Iterator[Arra
     )
     graph, gain = transmitter(link), np.float32(LEVEL * link.samples_per_symbol**0.5)
     bursts = (graph.run(inputs={"bits": np.stack(bits)})["bursts"] for bits in _batches(frames, link))
-    return (gain * piece for piece in link.waveform.modulate(bursts))
+    return (gain * piece for piece in link._waveform.modulate(bursts))
 
 
 def demodulate(signal: Array | Iterable[Array], link: Link | None = None, iterations: int = 8) -> Iterator[Frame]:
@@ -74,8 +74,8 @@ def _checked(link: Link | None) -> Link:
 
 
 def _frames(chunks: Iterable[Array], link: Link, graph: tg.Graph) -> Iterator[Frame]:
-    synchronize = Synchronizer(link.waveform)
-    for batch in _batches(detect_frames(chunks, link.waveform), link):
+    synchronize = Synchronizer(link._waveform)
+    for batch in _batches(detect_frames(chunks, link._waveform), link):
         starts, offsets, segments = map(np.array, zip(*batch, strict=True))
         aligned = synchronize(segments, offsets)
         rows = np.flatnonzero(aligned.found)
@@ -95,6 +95,6 @@ def _frames(chunks: Iterable[Array], link: Link, graph: tg.Graph) -> Iterator[Fr
 
 
 def _batches(items: Iterator[Item], link: Link) -> Iterator[list[Item]]:
-    count = min(BATCH_FRAMES, BATCH_SAMPLES // (link.waveform.segment * link.samples_per_symbol))
+    count = min(BATCH_FRAMES, BATCH_SAMPLES // (link._waveform.segment * link.samples_per_symbol))
     while batch := list(itertools.islice(items, max(count, 1))):
         yield batch

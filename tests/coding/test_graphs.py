@@ -48,8 +48,8 @@ def test_union_bound_is_tight_at_low_error_rates_and_absent_where_it_says_nothin
 
 @pytest.mark.parametrize("graph", [turbo_code(1.5), serial_code(1.5, iterations=6), bicm_id(6.0)])
 def test_iterations_gain_and_the_truth_of_every_llr_is_known(graph):
-    llrs = [wire for wire in graph.wires.values() if wire.meaning.kind.name == "LLRs"]
-    assert all(graph.truth(wire).meaning.kind.name == "bits" for wire in llrs)
+    llrs = [wire for wire in graph.wires.values() if wire._meaning.kind.name == "LLRs"]
+    assert all(graph.truth(wire)._meaning.kind.name == "bits" for wire in llrs)
     ber = graph.run(32).mean("ber")
     assert ber[-1] < ber[0] / 50
 

@@ -103,9 +103,9 @@ def test_a_cut_by_hand_moves_a_block_to_the_other_half():
 
 def test_the_graph_is_left_as_it_was():
     graph = links.equalizer_link()
-    before = str(graph.schedule), list(graph.nodes)
+    before = str(graph.schedule), list(graph._nodes)
     exit_chart(graph, **QUICK)
-    assert (str(graph.schedule), list(graph.nodes)) == before
+    assert (str(graph.schedule), list(graph._nodes)) == before
 
 
 def receiver_alone():

@@ -27,7 +27,7 @@ def nested():
 def test_wires_run_left_to_right_and_nothing_overlaps(graph):
     layout = lay_out(graph)
     assert all(layout.column[end] == layout.column[start] + 1 for _, start, end in layout.hops)
-    for a, b in itertools.combinations(graph.nodes.values(), 2):
+    for a, b in itertools.combinations(graph._nodes.values(), 2):
         if layout.column[a] == layout.column[b]:
             assert abs(layout.row[a] - layout.row[b]) > 0.99
             assert layout.scopes[a] == layout.scopes[b]

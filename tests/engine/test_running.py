@@ -233,7 +233,7 @@ def test_a_wire_knows_its_true_bits_and_a_copy_can_be_cut():
     run = cut.run(3)
     assert_array_equal(run["samples"], graph.run(3)["samples"])
     assert_allclose(run["detected"], 2 * (run["samples"] - 0.8 * np.roll(run["sent"], 1, -1)).real, atol=1e-5)
-    assert "perfect" not in graph.nodes
+    assert "perfect" not in graph._nodes
 
 
 def test_a_graph_survives_pickling():

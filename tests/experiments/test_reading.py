@@ -175,4 +175,4 @@ def test_what_is_not_text_is_refused(tmp_path, data, words):
 @pytest.mark.parametrize("name", ["estimators.toml", "training_length.toml"])
 def test_the_example_experiments_build(name):
     experiment = Experiment.of(Path(__file__).parents[2] / "examples" / name)
-    assert all("ber" in experiment.recipe.build(setting.arguments).recordings for setting in experiment.settings())
+    assert all("ber" in experiment.recipe.build(setting.arguments)._recordings for setting in experiment.settings())

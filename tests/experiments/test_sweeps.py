@@ -99,7 +99,7 @@ def test_probes_are_not_computed_and_the_users_graph_keeps_them():
     graph = coin()
     graph.probe(unused=graph.source(Coin(0.5, name="unused")))
     assert list(sweep(graph, frames=10, workers=1).profile) == ["coin"]
-    assert "unused" in graph.recordings
+    assert "unused" in graph._recordings
 
 
 def test_memory_is_flat_in_the_number_of_frames():

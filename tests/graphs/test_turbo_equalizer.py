@@ -45,10 +45,10 @@ def test_the_estimators_cost_what_they_do_in_that_simulation():
 @pytest.mark.parametrize("estimator", get_args(Estimator))
 def test_the_receiver_hears_nothing_but_the_samples(estimator):
     graph = turbo_equalizer(estimator=estimator)
-    flow = graph.dataflow()
-    flow.add_edge(graph["prior"].node.source.node, graph["prior"].node)
-    flow.remove_node(graph["awgn"].node)
-    heard = {node.name for node in nx.ancestors(flow, graph["decoder.info"].node)} & {"random_bits", "channel_taps"}
+    flow = graph._dataflow()
+    flow.add_edge(graph["prior"]._node.source._node, graph["prior"]._node)
+    flow.remove_node(graph["awgn"]._node)
+    heard = {node.name for node in nx.ancestors(flow, graph["decoder.info"]._node)} & {"random_bits", "channel_taps"}
     assert heard == ({"channel_taps"} if estimator == "known" else set())
 
 

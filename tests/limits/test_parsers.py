@@ -73,7 +73,7 @@ def test_any_experiment_file_is_read_or_refused(tmp_path_factory, data):
     path.write_text(text, "utf-8")
     with suppress(tg.InputError):
         experiment = Experiment.of(path)
-        assert all(experiment.recipe.build(setting.arguments).recordings for setting in experiment.settings()[:2])
+        assert all(experiment.recipe.build(setting.arguments)._recordings for setting in experiment.settings()[:2])
 
 
 @settings(max_examples=100)

@@ -65,7 +65,7 @@ def test_no_result_depends_on_the_batch(make):
 
 
 def test_a_standard_profile_is_sampled_at_the_graphs_chip_rate():
-    paths = tdd_uplink(estimator="known", channel="etu")["channel_taps"].node.block.profile
+    paths = tdd_uplink(estimator="known", channel="etu")["channel_taps"]._node.block.profile
     assert max(paths.delays) == pytest.approx(5e-6 * 3.84e6)
 
 

@@ -13,7 +13,7 @@ from tests.reference.link import complex_normal
 from turbograph import blocks as tb
 
 FAMILY = [tb.MAPEqualizer("qpsk"), tb.AverageEqualizer("qpsk"), tb.EPEqualizer("qpsk")]
-each_equalizer = pytest.mark.parametrize("equalizer", FAMILY, ids=lambda block: block.label)
+each_equalizer = pytest.mark.parametrize("equalizer", FAMILY, ids=lambda block: block._label)
 
 
 def link(name, n, span, noise_var, rows=3, is_real=False, seed=0):

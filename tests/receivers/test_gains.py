@@ -107,11 +107,11 @@ def test_counts_do_not_depend_on_the_batch():
 
 @pytest.mark.parametrize("graph", [turbo_equalizer, turbo_mud])
 def test_bayes_and_its_detector_are_not_told_the_noise(graph):
-    nodes = graph(estimator="bayes").nodes.values()
+    nodes = graph(estimator="bayes")._nodes.values()
     listeners = [node for node in nodes if node.scope and "samples" in node.inputs]
     assert len(listeners) == 3
     assert {port for node in listeners for port in node.constants} <= {"chips"}
-    assert all(wire.node.scope for node in listeners for port, wire in node.inputs.items() if "noise" in port)
+    assert all(wire._node.scope for node in listeners for port, wire in node.inputs.items() if "noise" in port)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from turbograph.graphs.modem import Link, demodulate, modulate, packets
 from turbograph.graphs.modem.plots import plot_frame
 
 LINK = Link()
-FRAME = 2 * LINK.waveform.length
+FRAME = 2 * LINK._waveform.length
 DATA = np.random.default_rng(1).bytes(6 * LINK.payload - 100)
 OUT = Path("out")
 

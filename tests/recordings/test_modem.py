@@ -16,7 +16,7 @@ from turbograph.blocks.synchronization.synchronizer import Synchronizer
 from turbograph.graphs.modem import Link, demodulate, modulate, packets, transmitter
 
 LINK = Link()
-FRAME = 2 * LINK.waveform.length  # In samples.
+FRAME = 2 * LINK._waveform.length  # In samples.
 DATA = np.random.default_rng(0).bytes(3 * LINK.payload - 7)
 LEAD = 32  # Samples before the first symbol's peak.
 
@@ -51,19 +51,19 @@ def test_version_1_of_the_signal_never_changes(link, digest):
     """Recordings that people keep depend on the interleaver's seed, the code, the mapping and the sequences."""
     bits = packets.packed(packets.Packet(3, 0, bytes(8), b"abc"), link.bits)
     bursts = transmitter(link).run(inputs={"bits": bits[None]})["bursts"]
-    symbols = np.concatenate([link.waveform.preamble, bursts.ravel()]).view(float)
+    symbols = np.concatenate([link._waveform.preamble, bursts.ravel()]).view(float)
     assert hashlib.sha256(np.rint(97 * symbols).astype("i1").tobytes()).hexdigest()[:16] == digest
 
 
 @pytest.mark.parametrize(("rate", "roll_off"), [(2, 0.22), (4, 0.25), (5, 1.0)])
 def test_two_pulses_make_a_raised_cosine(rate, roll_off):
-    pulse = Link(rate, roll_off).waveform.pulse()
+    pulse = Link(rate, roll_off)._waveform.pulse()
     time = np.arange(1 - len(pulse), len(pulse)) / rate
     np.testing.assert_allclose(np.convolve(pulse, pulse), tb.RaisedCosine(roll_off)(time), atol=2e-3)
 
 
 def test_the_signal_is_one_convolution_however_it_is_batched():
-    waveform = LINK.waveform
+    waveform = LINK._waveform
     bursts = noise(3 * 16 * waveform.burst.length).astype(np.complex64).reshape(3, 16, -1)
     impulses = np.zeros(3 * FRAME, complex)
     impulses[::2] = np.concatenate([[*waveform.preamble, *frame.ravel()] for frame in bursts])
@@ -126,7 +126,7 @@ def test_chunks_may_be_cut_anywhere(cuts):
 
 
 def test_a_frame_is_found_once_wherever_the_search_pauses():
-    signal, piece = through_air(signal_of(b"x"), 10, delay=3 * FRAME), 2 * LINK.waveform.segment
+    signal, piece = through_air(signal_of(b"x"), 10, delay=3 * FRAME), 2 * LINK._waveform.segment
     for border in range(3 * FRAME + piece - 240, 3 * FRAME + piece + 40, 8):
         assert sequences(np.split(np.append(signal, noise(FRAME) / 10), [border])) == [0]
 
@@ -193,7 +193,7 @@ def test_no_frame_is_found_in_noise(kind):
         (lambda: list(demodulate(np.ones(9))), "complex samples"),
         (lambda: list(demodulate(7)), "complex samples"),
         (lambda: list(demodulate([noise(9), np.array([1j, np.nan])])), "sample 10 is NaN"),
-        (lambda: Synchronizer(LINK.waveform)(noise(9), 0.0), "must be shaped"),
+        (lambda: Synchronizer(LINK._waveform)(noise(9), 0.0), "must be shaped"),
     ],
 )
 def test_bad_input_is_refused(call, message):

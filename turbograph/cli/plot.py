@@ -40,12 +40,12 @@ def plot(
     style.require_format(out or "plot.png")
     chosen = [values.parse("--iterations", item, int) for item in values.expand("--iterations", iterations or "")]
     runs = [load_results(folder) for folder in folders]
-    metric, axis = metric or runs[0].main_metric, axis or next(filter(None, (run.main_axis for run in runs)), None)
+    metric, axis = metric or runs[0]._main_metric, axis or next(filter(None, (run._main_axis for run in runs)), None)
     (ax,) = style.new_axes()
     for folder, run, name in zip(folders, runs, label or _labels(runs, folders), strict=True):
         with blaming(str(folder)):
             plot_results(run, metric, ax=ax, iterations=chosen, axis=axis, label=name)
-    swept = runs[0].axes if runs[0].iterations(metric) == 1 else ()
+    swept = runs[0].axes if runs[0]._iterations(metric) == 1 else ()
     for table in tables:
         plot_references(table, ax, metric, axis or (swept[-1] if swept else "iteration"))
     ax.set_title(style.plain(title))

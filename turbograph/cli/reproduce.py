@@ -34,7 +34,7 @@ def reproduce(
                 study = experiments.reproduce(
                     name, quick=quick, out=place, seed=seed or 0, workers=workers, cluster=cluster, progress=not quiet
                 )
-            documents.append(study.as_dict())
+            documents.append(study._as_dict())
             if not json:
                 print(study, end="\n\n", flush=True)
     if not json:

@@ -25,7 +25,7 @@ def show(
 
     with options.stdout_reserved():
         built = options.graph_from(graph, settings, ebn0)
-    text = diagram.dot(built) if dot else str(built.schedule)
+    text = diagram.dot(built) if dot else built.schedule
     if dot and out is None:
         print(text)
         return

@@ -10,13 +10,13 @@ import networkx as nx
 import numpy as np
 
 from turbograph.block import Block
-from turbograph.convergence.cutting import Cut, Half, flow_of, has_truth, ring_of
+from turbograph.convergence.cutting import Cut, Half, has_truth, ring_of
 from turbograph.execution import Run
 from turbograph.graph import Graph
 from turbograph.information import Method, MutualInformation, PriorModel, SimulatedPrior
 from turbograph.loop import Loop
 from turbograph.messages import LLR, Bits, Role, Tally, Values
-from turbograph.wires import Recording, Wire
+from turbograph.wires import LoopBody, Recording, Wire, flow_of
 
 FORWARD, BACK = "information_forward", "information_back"
 GIVEN = "information given"
@@ -58,12 +58,12 @@ def running_loop(graph: Graph, cut: Cut, method: Method) -> Graph:
     bench = graph.copy(recordings=False)
     loop = _loop_of(bench, cut)
     metrics = _metrics(graph, bench, cut)
-    with bench.beside(loop.feedbacks[0]):
+    with bench.beside(loop.feedbacks[0].wire):
         for name, half in ((FORWARD, cut.first), (BACK, cut.second)):
             metrics[name] = _information([bench[wire] for wire in half.gives], method)
     for name, wire in metrics.items():
-        bench.recordings[name] = Recording(name, wire, loop.scope, is_metric=True)
-        if loop not in wire.node.scope:
+        bench._recordings[name] = Recording(name, wire, loop.scope, is_metric=True)
+        if loop not in wire._node.scope:
             _move_into(loop, wire)
     return bench
 
@@ -84,10 +84,10 @@ def measured_half(
     bench = graph.copy(recordings=False)
     metrics = _metrics(graph, bench, cut)
     points = _drive(bench, cut, half, levels, prior)
-    flow = flow_of(bench.nodes.values())
+    flow = flow_of(bench._nodes.values())
     own = {}
     for name, wire in metrics.items():
-        upstream = {node.name for node in nx.ancestors(flow, wire.node)}
+        upstream = {node.name for node in nx.ancestors(flow, wire._node)}
         sides = [side for side in (cut.first, cut.second) if upstream.intersection(side.nodes)]
         if upstream and (sides or [cut.first]) == [half]:  # A count of iterations has nothing upstream.
             own[name] = wire
@@ -119,8 +119,8 @@ def runs_of(bench: Graph, frames: int, seed: int) -> Iterator[Run]:
         yield bench.run(min(batch, frames - start), seed=seed, first_frame=start)
 
 
-def _loop_of(bench: Graph, cut: Cut) -> Loop:
-    return next(loop for loop in bench.loops if loop.name == cut.loop)
+def _loop_of(bench: Graph, cut: Cut) -> LoopBody:
+    return next(loop for loop in bench._loops if loop.name == cut.loop)
 
 
 def _information(wires: list[Wire], method: Method) -> Wire:
@@ -129,28 +129,28 @@ def _information(wires: list[Wire], method: Method) -> Wire:
 
 
 def _in_code_order(wire: Wire) -> Wire:
-    for move in reversed(wire.meaning.about.moves if wire.meaning.about else ()):
+    for move in reversed(wire._meaning.about.moves if wire._meaning.about else ()):
         wire = (move.block if move.inverted else move.block.inverse)(wire)
     return wire
 
 
 def _metrics(graph: Graph, bench: Graph, cut: Cut) -> dict[str, Wire]:
     """The graph's metrics as wires of its copy, with a BER from the last decoders if the graph counts none."""
-    metrics = {name: bench[each.wire.name] for name, each in graph.recordings.items() if each.is_metric}
-    outputs = [wire for name in cut.second.nodes for wire in bench.nodes[name].outputs.values()]
-    decided = [wire for wire in outputs if wire.meaning.role is Role.POSTERIOR and has_truth(wire)]
-    flow = bench.dataflow()
-    last = [wire for wire in decided if not nx.descendants(flow, wire.node) & {other.node for other in decided}]
+    metrics = {name: bench[each.wire.name] for name, each in graph._recordings.items() if each.is_metric}
+    outputs = [wire for name in cut.second.nodes for wire in bench._nodes[name].outputs.values()]
+    decided = [wire for wire in outputs if wire._meaning.role is Role.POSTERIOR and has_truth(wire)]
+    flow = bench._dataflow()
+    last = [wire for wire in decided if not nx.descendants(flow, wire._node) & {other._node for other in decided}]
     if last and "ber" not in metrics:
-        with bench.beside(_loop_of(bench, cut).feedbacks[0]):
+        with bench.beside(_loop_of(bench, cut).feedbacks[0].wire):
             metrics["ber"] = functools.reduce(_Joined(), [_WrongBits()(bench.truth(wire), wire) for wire in last])
     return metrics
 
 
-def _move_into(loop: Loop, wire: Wire) -> None:
+def _move_into(loop: LoopBody, wire: Wire) -> None:
     """Compute at each iteration what was written after the loop, for its last one."""
-    flow = loop.graph.dataflow()
-    for node in (wire.node, *nx.ancestors(flow, wire.node)):
+    flow = loop.graph._dataflow()
+    for node in (wire._node, *nx.ancestors(flow, wire._node)):
         is_after = any(loop in earlier.scope for earlier in nx.ancestors(flow, node))
         if is_after and loop not in node.scope:
             for inner in node.scope[len(loop.outer) :]:
@@ -166,22 +166,22 @@ def _drive(bench: Graph, cut: Cut, half: Half, levels: Sequence[float], prior: P
     """
     loop, taken = _loop_of(bench, cut), [bench[name] for name in half.takes]
     truths = [bench.truth(wire) for wire in taken]
-    around = [each for each in bench.loops if each.scope[0] is loop.scope[0]]
-    later = nx.descendants(flow_of(bench.nodes.values()), taken[0].node)
-    around += [each for each in bench.loops if each not in around and any(each.scope[0] in n.scope for n in later)]
-    nodes = [node for node in bench.nodes.values() if not node.scope or node.scope[0] in around]
+    around = [each for each in bench._loops if each.scope[0] is loop.scope[0]]
+    later = nx.descendants(flow_of(bench._nodes.values()), taken[0]._node)
+    around += [each for each in bench._loops if each not in around and any(each.scope[0] in n.scope for n in later)]
+    nodes = [node for node in bench._nodes.values() if not node.scope or node.scope[0] in around]
     with bench.loop(len(levels), "points") as points:
         level = _Level(tuple(levels))(points.iteration)
         priors = [SimulatedPrior(prior, CERTAIN)(bits, level) for bits in truths]
     for node in nodes:
-        node.scope = (points, *node.scope)
+        node.scope = (points._body, *node.scope)
     for each in around:
-        each.outer = (points, *each.outer)
+        each.outer = (points._body, *each.outer)
     loop.stop = None
     for wire, simulated in zip(taken, priors, strict=True):
         bench.drive(wire, simulated)
     ring = ring_of(loop)
     for feedback in loop.feedbacks:  # Feedback that still closes a cycle lies within the half, and goes on iterating.
-        if feedback.node not in ring and feedback.node.source:
-            bench.drive(feedback, feedback.node.source)
+        if feedback not in ring and feedback.source:
+            bench.drive(feedback.wire, feedback.source)
     return points

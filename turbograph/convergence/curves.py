@@ -92,7 +92,7 @@ def _curve(graph: Graph, cut: Cut, half: Half, settings: Settings, frames: int, 
 
 def _measure(bench: Graph, frames: int, seed: int) -> tuple[dict[str, Array], int, Array]:
     """The mean of each metric at each point, the bits behind the BER, and the information in single code words."""
-    sums: dict[str, Any] = dict.fromkeys(bench.recordings, 0.0)
+    sums: dict[str, Any] = dict.fromkeys(bench._recordings, 0.0)
     singles: list[Array] = []
     for run in runs_of(bench, frames, seed):
         for name, tally in run.metrics.items():

@@ -15,9 +15,8 @@ from turbograph.arguments import require_type
 from turbograph.block import Block, Cast, Inverse, Rearrangement
 from turbograph.errors import InputError, unknown
 from turbograph.graph import Graph
-from turbograph.loop import Loop
 from turbograph.messages import LLRS, VALUES, Role
-from turbograph.wires import BlockNode, FeedbackNode, InputNode, Node, Wire
+from turbograph.wires import BlockNode, InputNode, LoopBody, Node, Wire, flow_of, reads
 
 _BY_HAND = "name the wires to cut with forward and back"
 
@@ -54,11 +53,11 @@ def cut_loop(graph: Graph, loop: str | None = None, forward: Sequence[str] = (),
     require_type("loop", loop, str | None)
     for what, names in [("forward", forward), ("back", back)]:
         require_type(what, names, Sequence | str)
-    if inputs := [node.name for node in graph.nodes.values() if isinstance(node, InputNode)]:
+    if inputs := [node.name for node in graph._nodes.values() if isinstance(node, InputNode)]:
         raise InputError(f"the analysis needs the transmitter and its true bits, but {inputs[0]!r} comes from outside")
     if bool(forward) != bool(back):
         raise InputError("a cut by hand needs both the forward and the back wires")
-    loops = {each.name: each for each in sorted(graph.loops, key=lambda each: len(each.scope))}
+    loops = {each.name: each for each in sorted(graph._loops, key=lambda each: len(each.scope))}
     if loop is not None and loop not in loops:
         raise unknown("loop", loop, loops)
     given = [[graph[name] for name in ([names] if isinstance(names, str) else names)] for names in (forward, back)]
@@ -71,29 +70,15 @@ def cut_loop(graph: Graph, loop: str | None = None, forward: Sequence[str] = (),
     raise refusals[0] if refusals else InputError("the graph has no loop, so there is no convergence to analyse")
 
 
-def reads(node: Node) -> list[Wire]:
-    """The wires that a node reads, on this pass or the one before."""
-    return [*node.inputs.values(), *([node.source] if isinstance(node, FeedbackNode) and node.source else [])]
-
-
-def flow_of(nodes: Iterable[Node], without: Iterable[Wire] = ()) -> "nx.DiGraph[Node]":
-    """Who reads whom among `nodes`, feedback included, over all wires but `without`."""
-    flow: nx.DiGraph[Node] = nx.DiGraph()
-    flow.add_nodes_from(nodes)
-    skipped = set(without)
-    flow.add_edges_from([(w.node, node) for node in flow for w in reads(node) if w.node in flow and w not in skipped])
-    return flow
-
-
-def ring_of(loop: Loop) -> list[Node]:
+def ring_of(loop: LoopBody) -> list[Node]:
     """The nodes on the cycles that the loop's own feedback closes, in the order that they were written."""
-    flow = flow_of(node for node in loop.graph.nodes.values() if loop in node.scope)
-    closers = {feedback.node for feedback in loop.feedbacks}
+    flow = flow_of(node for node in loop.graph._nodes.values() if loop in node.scope)
+    closers = set(loop.feedbacks)
     cycles = [part for part in nx.strongly_connected_components(flow) if len(part) > 1 and part & closers]
     return [node for node in flow if any(node in part for part in cycles)]
 
 
-def _cut(loop: Loop, forward: list[Wire], back: list[Wire]) -> Cut:
+def _cut(loop: LoopBody, forward: list[Wire], back: list[Wire]) -> Cut:
     ring = ring_of(loop)
     if not ring:
         raise InputError(f"nothing goes round {loop.name}, so there is no convergence to analyse")
@@ -118,27 +103,26 @@ def _cut(loop: Loop, forward: list[Wire], back: list[Wire]) -> Cut:
 
 def has_truth(wire: Wire) -> bool:
     """Whether a wire carries LLRs of bits that the graph holds."""
-    about = wire.meaning.about
-    is_known = about is not None and about.known and not any(move.of_symbols for move in about.moves)
-    return wire.meaning.kind == LLRS and is_known
+    about = wire._meaning.about
+    return wire._meaning.kind == LLRS and about is not None and about.has_truth
 
 
-def _require_cuttable(loop: Loop, ring: list[Node], wires: list[Wire]) -> None:
+def _require_cuttable(loop: LoopBody, ring: list[Node], wires: list[Wire]) -> None:
     if not wires:
         raise InputError(f"{loop.name} does not fall into two halves that exchange LLRs")
     for wire in wires:
-        if wire.node not in ring:
+        if wire._node not in ring:
             raise InputError(f"{wire.name} does not go round {loop.name}, so a cut there parts nothing")
-        if wire.meaning.kind != LLRS:
+        if wire._meaning.kind != LLRS:
             raise InputError(
-                f"an EXIT chart needs halves that exchange LLRs, but {wire.name} carries {wire.meaning.kind.name}"
+                f"an EXIT chart needs halves that exchange LLRs, but {wire.name} carries {wire._meaning.kind.name}"
             )
         if not has_truth(wire):
             raise InputError(
                 f"the true bits of {wire.name} are not known: say what it speaks of with "
                 f"graph.cast(wire, about=bits), or {_BY_HAND}"
             )
-    posterior = [wire.name for wire in wires if wire.meaning.role is Role.POSTERIOR]
+    posterior = [wire.name for wire in wires if wire._meaning.role is Role.POSTERIOR]
     if 0 < len(posterior) < len(wires):
         raise InputError(
             f"an EXIT chart has one information for each direction, but {posterior[0]} passes a-posteriori LLRs "
@@ -157,15 +141,15 @@ def _is_filter(node: Node) -> bool:
     """Whether it only reshapes one message, as a scaling or a soft mapper does."""
     if _is_mover(node) or not isinstance(node, BlockNode):
         return True
-    messages = [wire for wire in node.inputs.values() if wire.meaning.kind != VALUES]
-    return len(messages) == 1 and not any(port.role or port.uncoded for port in node.block.interface.outputs.values())
+    messages = [wire for wire in node.inputs.values() if wire._meaning.kind != VALUES]
+    return len(messages) == 1 and not any(port.role or port.uncoded for port in node.block._interface.outputs.values())
 
 
 def _is_decoder(node: Node) -> bool:
-    return isinstance(node, BlockNode) and any(port.uncoded for port in node.block.interface.outputs.values())
+    return isinstance(node, BlockNode) and any(port.uncoded for port in node.block._interface.outputs.values())
 
 
-def _is_interleaver(node: Node, loop: Loop) -> bool:
+def _is_interleaver(node: Node, loop: LoopBody) -> bool:
     block = node.block if isinstance(node, BlockNode) else None
     block = block.of if isinstance(block, Inverse) else block
     is_permuting = isinstance(block, Rearrangement) and not block.keeps_order
@@ -179,10 +163,10 @@ def _workers(nodes: Iterable[Node]) -> list[Node]:
 
 def _listeners(ring: list[Node]) -> list[Node]:
     """The nodes that bring evidence into the loop."""
-    return [node for node in ring if any(w.node not in ring and w.meaning.kind != VALUES for w in reads(node))]
+    return [node for node in ring if any(w._node not in ring and w._meaning.kind != VALUES for w in reads(node))]
 
 
-def _outer_stages(loop: Loop, ring: list[Node]) -> list[Node]:
+def _outer_stages(loop: LoopBody, ring: list[Node]) -> list[Node]:
     flow = flow_of(ring)
     parted = flow.subgraph(node for node in ring if not _is_interleaver(node, loop)).copy()
     for interleaver in (node for node in ring if node not in parted):  # All who read one lie on one side of it.
@@ -199,7 +183,7 @@ def _outer_stages(loop: Loop, ring: list[Node]) -> list[Node]:
     farthest = [s for s in working if all(depth[next_] <= depth[s] for next_ in nx.descendants(stages, s) & working)]
     outer = [node for node in ring if stage_of[node] in farthest]
     # What only works on the fed-back LLRs runs a pass later, so it goes with the first half.
-    one_pass, workers = loop.graph.dataflow().subgraph(outer), _workers(outer)
+    one_pass, workers = loop.graph._dataflow().subgraph(outer), _workers(outer)
     beside = set(workers).union(*(nx.ancestors(one_pass, node) | nx.descendants(one_pass, node) for node in workers))
     return [node for node in outer if node in beside]
 
@@ -209,8 +193,8 @@ def _with_singletons(flow: "nx.DiGraph[Node]", parts: Iterable[set[Node]]) -> li
     return [*parts, *({node} for node in flow if not any(node in part for part in parts))]
 
 
-def _last_decoders(loop: Loop, ring: list[Node]) -> list[Node]:
-    flow = loop.graph.dataflow()
+def _last_decoders(loop: LoopBody, ring: list[Node]) -> list[Node]:
+    flow = loop.graph._dataflow()
     decoders = [node for node in ring if _is_decoder(node)]
     if not decoders:  # None declares itself, so take all that follows the last look at the channel.
         return [node for listener in _listeners(ring)[-1:] for node in ring if node in nx.descendants(flow, listener)]
@@ -220,15 +204,15 @@ def _last_decoders(loop: Loop, ring: list[Node]) -> list[Node]:
 
 
 def _crossing(givers: list[Node], takers: list[Node]) -> list[Wire]:
-    wires = (_as_made(wire) for node in takers for wire in reads(node) if wire.node in givers)
+    wires = (_as_made(wire) for node in takers for wire in reads(node) if wire._node in givers)
     return list(dict.fromkeys(wires))
 
 
 def _as_made(wire: Wire) -> Wire:
     """The same LLRs before they were moved about, so that a cut reaches all who read them."""
-    while _is_mover(wire.node) and not (isinstance(wire.node, BlockNode) and isinstance(wire.node.block, Cast)):
-        earlier = reads(wire.node)[-1]
-        if not has_truth(earlier) or earlier.node.scope != wire.node.scope:
+    while _is_mover(wire._node) and not (isinstance(wire._node, BlockNode) and isinstance(wire._node.block, Cast)):
+        earlier = reads(wire._node)[-1]
+        if not has_truth(earlier) or earlier._node.scope != wire._node.scope:
             break
         wire = earlier
     return wire
@@ -236,14 +220,14 @@ def _as_made(wire: Wire) -> Wire:
 
 def _behind(ring: list[Node], gives: list[Wire], takes: list[Wire]) -> list[Node]:
     flow = flow_of(ring, without=takes)
-    found = {wire.node for wire in gives}.union(*(nx.ancestors(flow, wire.node) for wire in gives))
+    found = {wire._node for wire in gives}.union(*(nx.ancestors(flow, wire._node) for wire in gives))
     return [node for node in ring if node in found]
 
 
 # What to call the halves
 
 
-def _names(loop: Loop, *halves: list[Node]) -> list[str]:
+def _names(loop: LoopBody, *halves: list[Node]) -> list[str]:
     """The shortest names that tell the halves apart: "equalizer" for `mmse_equalizer`, where that will do."""
     prefix = loop.name[: loop.name.rfind("/") + 1]
     for is_short in (True, False):
@@ -257,11 +241,11 @@ def _leaders(half: list[Node]) -> list[Node]:
     """The nodes that a person would name a half after: its detectors and decoders."""
     workers = _workers(half) or half
     blocks: dict[Node, Block] = {node: node.block for node in workers if isinstance(node, BlockNode)}
-    declared = [node for node, block in blocks.items() if any(port.role for port in block.interface.outputs.values())]
+    declared = [node for node, block in blocks.items() if any(port.role for port in block._interface.outputs.values())]
     weighing = [
         node
         for node in declared
-        if hasattr(blocks[node], "code") or any(wire.meaning.kind not in (LLRS, VALUES) for wire in reads(node))
+        if hasattr(blocks[node], "code") or any(wire._meaning.kind not in (LLRS, VALUES) for wire in reads(node))
     ]
     return weighing or declared[:1] or workers[-1:]
 

@@ -14,8 +14,7 @@ from scipy.optimize import linprog
 from scipy.sparse import lil_array
 
 from turbograph.graph import Graph
-from turbograph.loop import Loop
-from turbograph.wires import FeedbackNode, Node, Scope, Wire
+from turbograph.wires import FeedbackNode, LoopBody, Node, Scope, Wire
 
 Waypoint = tuple[Wire, int]
 Spot = Node | Waypoint
@@ -33,8 +32,8 @@ class Layout:
 
 def scopes_of(graph: Graph) -> dict[Node, Scope]:
     """The loops in which each node runs or, if it does not run, in which it was written."""
-    placement = graph.schedule.placement if graph.recordings else {}
-    return {node: placement.get(node, node.scope) for node in graph.nodes.values()}
+    placement = graph._schedule.placement if graph._recordings else {}
+    return {node: placement.get(node, node.scope) for node in graph._nodes.values()}
 
 
 def lay_out(graph: Graph) -> Layout:
@@ -43,9 +42,9 @@ def lay_out(graph: Graph) -> Layout:
     hops: dict[tuple[Wire, Spot, Spot], None] = {}
     for node in scopes:
         for wire in node.inputs.values():
-            waypoints = [(wire, index) for index in range(column[wire.node] + 1, column[node])]
+            waypoints = [(wire, index) for index in range(column[wire._node] + 1, column[node])]
             column |= {waypoint: waypoint[1] for waypoint in waypoints}
-            path: list[Spot] = [wire.node, *waypoints, node]
+            path: list[Spot] = [wire._node, *waypoints, node]
             hops |= {(wire, start, end): None for start, end in itertools.pairwise(path)}
     return Layout(scopes, column, _rows(column, nx.DiGraph([hop[1:] for hop in hops])), list(hops))
 
@@ -56,7 +55,8 @@ def _columns(scopes: dict[Node, Scope], scope: Scope) -> list[list[Node]]:
     flow = nx.DiGraph()
     flow.add_nodes_from(units.values())
     for node, unit in units.items():
-        flow.add_edges_from((units[w.node], unit) for w in node.inputs.values() if units.get(w.node, unit) is not unit)
+        givers = (units.get(wire._node, unit) for wire in node.inputs.values())
+        flow.add_edges_from((giver, unit) for giver in givers if giver is not unit)
     level = {unit: index for index, units_there in enumerate(nx.topological_generations(flow)) for unit in units_there}
     for unit in flow:  # A source stands just before its first reader.
         if not flow.in_degree(unit) and not isinstance(unit, FeedbackNode):
@@ -64,7 +64,7 @@ def _columns(scopes: dict[Node, Scope], scope: Scope) -> list[list[Node]]:
     columns: list[list[Node]] = []
     for index in sorted(set(level.values())):
         columns.append([unit for unit in flow if level[unit] == index and isinstance(unit, Node)])
-        for loop in (unit for unit in flow if level[unit] == index and isinstance(unit, Loop)):
+        for loop in (unit for unit in flow if level[unit] == index and isinstance(unit, LoopBody)):
             columns += _columns(scopes, loop.scope)
     return [nodes for nodes in columns if nodes]
 

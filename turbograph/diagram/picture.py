@@ -13,8 +13,7 @@ from matplotlib.path import Path
 from turbograph import messages
 from turbograph.diagram.layout import Spot, lay_out
 from turbograph.graph import Graph
-from turbograph.loop import Loop
-from turbograph.wires import BlockNode, FeedbackNode, Node, Wire
+from turbograph.wires import BlockNode, FeedbackNode, LoopBody, Node, Wire
 
 Point = tuple[float, float]
 
@@ -44,7 +43,7 @@ def _lines(node: Node) -> list[str]:
 
 
 def _colour(wire: Wire) -> str:
-    return _COLOURS.get(wire.meaning.kind, "#888888")
+    return _COLOURS.get(wire._meaning.kind, "#888888")
 
 
 class _Drawing:
@@ -53,10 +52,10 @@ class _Drawing:
         self.figure = Figure()
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self.spans = self._column_spans()
-        self.bounds: dict[Loop, tuple[float, float, float, float]] = {}
+        self.bounds: dict[LoopBody, tuple[float, float, float, float]] = {}
 
     def finish(self) -> Figure:
-        for loop in sorted(self.graph.loops, key=lambda loop: -len(loop.scope)):
+        for loop in sorted(self.graph._loops, key=lambda loop: -len(loop.scope)):
             self._loop(loop)
         for hop in self.layout.hops:
             self._hop(*hop)
@@ -75,13 +74,13 @@ class _Drawing:
     def _column_spans(self) -> list[tuple[float, float]]:
         """Left and right edge of each column, with room for the loops' borders and the outputs' names."""
         spans: list[tuple[float, float]] = []
-        x, before = 0.1, set[Loop]()
+        x, before = 0.1, set[LoopBody]()
         for index in sorted(set(self.layout.column.values())):
             nodes = [node for node in self.layout.scopes if self.layout.column[node] == index]
             loops = set(self.layout.scopes[nodes[0]])
             x += 2 * _LOOP_MARGIN * len(loops ^ before)
             spans.append((x, x + 0.14 + _LETTER * max(len(line) for node in nodes for line in [*_lines(node), "x"])))
-            ports = [len(wire.port) for wire, start, _ in self.layout.hops if start in nodes]
+            ports = [len(wire._port) for wire, start, _ in self.layout.hops if start in nodes]
             x, before = spans[-1][1] + _GAP + _SMALL_LETTER * max(ports, default=0), loops
         return spans
 
@@ -100,12 +99,12 @@ class _Drawing:
 
     def _box(self, node: Node) -> None:
         (left, right), y = self._edges(node), self._y(node)
-        is_idle = bool(self.graph.recordings) and node not in self.graph.schedule.placement
+        is_idle = bool(self.graph._recordings) and node not in self.graph._schedule.placement
         ink, rounding = "#aaaaaa" if is_idle else "#222222", 0.04 if isinstance(node, BlockNode) else 0.14
         top, bottom = y - _BOX_HEIGHT / 2, y + _BOX_HEIGHT / 2
         self._rectangle(left, top, right, bottom, rounding, facecolor="white", edgecolor=ink, zorder=3)
         self._text((left + right) / 2, y, "\n".join(_lines(node)), 8, ha="center", va="center", color=ink)
-        if names := [name for name, recording in self.graph.recordings.items() if recording.wire.node is node]:
+        if names := [name for name, recording in self.graph._recordings.items() if recording.wire._node is node]:
             self._text((left + right) / 2, bottom + 0.04, ", ".join(names), 7, ha="center", va="top", style="italic")
 
     def _arrow(self, wire: Wire, points: list[Point], codes: list[Any], has_head: bool, dashes: str = "-") -> None:
@@ -122,14 +121,14 @@ class _Drawing:
         starts = {other: self._y(source) for other, source, target in self.layout.hops if target == end}
         (x1, far_edge), y1 = self._edges(end), self._y(end) + _fanned(wire, starts)
         is_last = isinstance(end, Node)
-        port = wire.port if isinstance(start, Node) else ""
+        port = wire._port if isinstance(start, Node) else ""
         first, last = x0 + _SMALL_LETTER * len(port), x1 - 0.09 * is_last
         bend = [(first, y0), ((first + last) / 2, y0), ((first + last) / 2, y1), (last, y1)]
         points = [(x0, y0), *bend, (x1 if is_last else far_edge, y1)]
         self._arrow(wire, points, [Path.LINETO, *[Path.CURVE4] * 3, Path.LINETO], has_head=is_last)
         self._text(x0 + 0.03, y0 - 0.01, port, 6, va="bottom", color="#555555")
 
-    def _loop(self, loop: Loop) -> None:
+    def _loop(self, loop: LoopBody) -> None:
         members = [node for node, scope in self.layout.scopes.items() if loop in scope]
         if not members:
             return
@@ -140,7 +139,7 @@ class _Drawing:
         (left, top), (right, bottom) = np.min(boxes, axis=0)[:2], np.max(boxes, axis=0)[2:]
         for count, feedback in enumerate(loop.feedbacks):
             bottom += 0.12
-            self._return_path(feedback.node, bottom, 0.13 + 0.04 * (count % 4))
+            self._return_path(feedback, bottom, 0.13 + 0.04 * (count % 4))
         self.bounds[loop] = box = left - 2 * _LOOP_MARGIN, top - 0.28, right + 2 * _LOOP_MARGIN, bottom + 0.12
         self._rectangle(*box, 0.1, facecolor="#00000009", edgecolor="#999999", zorder=0)
         title = f"{loop.name}: {'up to ' if loop.stop else ''}{loop.iterations} iteration{'s' * (loop.iterations > 1)}"
@@ -148,14 +147,14 @@ class _Drawing:
 
     def _return_path(self, node: FeedbackNode, depth: float, clearance: float) -> None:
         if node.source is not None:
-            x0, y0 = self._edges(node.source.node)[1], self._y(node.source.node) + 0.15
+            x0, y0 = self._edges(node.source._node)[1], self._y(node.source._node) + 0.15
             x1, y1 = self._edges(node)[0], self._y(node) + 0.1
             right, left = x0 + clearance, x1 - clearance
             points = [(x0, y0), (right, y0), (right, depth), (left, depth), (left, y1), (x1, y1)]
             self._arrow(node.source, points, [Path.LINETO] * 5, has_head=True, dashes="--")
 
     def _legend(self) -> None:
-        kinds = {wire.meaning.kind for wire, _, _ in self.layout.hops}
+        kinds = {wire._meaning.kind for wire, _, _ in self.layout.hops}
         keys = [Line2D([], [], color=colour, label=kind.name) for kind, colour in _COLOURS.items() if kind in kinds]
         if keys:
             self.axes.legend(handles=keys, loc="lower left", ncols=len(keys), fontsize=7, frameon=False)

@@ -4,7 +4,7 @@ from turbograph.experiments.experiment import sweep_defaults
 from turbograph.experiments.intervals import Estimate
 from turbograph.experiments.plots import plot_results
 from turbograph.experiments.references import plot_references
-from turbograph.experiments.results import Curve, Results
+from turbograph.experiments.results import Curve, Point, Results
 from turbograph.experiments.storage import load_results
 from turbograph.experiments.study import Claim, Study, reproduce
 from turbograph.experiments.sweeps import sweep
@@ -13,6 +13,7 @@ __all__ = [
     "Claim",
     "Curve",
     "Estimate",
+    "Point",
     "Results",
     "Study",
     "load_results",

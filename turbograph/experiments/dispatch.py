@@ -75,7 +75,7 @@ class Dispatcher:
         """Whole batches, for about `TASK_SECONDS`, and fewer towards the end so that workers finish together."""
         if track.frame_seconds is None:
             return track.batch
-        most = min(TASK_SECONDS / track.frame_seconds, TASK_VALUES / sum(map(len, point.sums.values()), 1))
+        most = min(TASK_SECONDS / track.frame_seconds, TASK_VALUES / sum(map(len, point._sums.values()), 1))
         return track.batch * max(1, min(int(most / track.batch), math.ceil(wanted / workers / track.batch)))
 
     def _receive(self, task: Task, outcome: Outcome, workers: int) -> None:
@@ -92,13 +92,14 @@ class Dispatcher:
         """`point` with the frames of `outcome`, as far as the stopping rule lets it go."""
         tallies, start = outcome.tallies, point.frames
         offered = next(iter(tallies.values())).total.shape[1]
-        point = dataclasses.replace(point, sums=point.sums or {m: Sums.empty(len(t.total)) for m, t in tallies.items()})
+        if not point._sums:
+            point = dataclasses.replace(point, _sums={m: Sums.empty(len(t.total)) for m, t in tallies.items()})
         while not point.ended and point.frames < start + offered:
             count = self.stop.may_take(point, tallies)
-            sums = {m: point.sums[m].plus(Tally(t.total[:, :count], t.weight[:, :count])) for m, t in tallies.items()}
+            sums = {m: point._sums[m].plus(Tally(t.total[:, :count], t.weight[:, :count])) for m, t in tallies.items()}
             tallies = {m: Tally(t.total[:, count:], t.weight[:, count:]) for m, t in tallies.items()}
             seconds = point.seconds + outcome.seconds * count / offered / workers
-            point = dataclasses.replace(point, frames=point.frames + count, seconds=seconds, sums=sums)
+            point = dataclasses.replace(point, frames=point.frames + count, seconds=seconds, _sums=sums)
             point = dataclasses.replace(point, ended=self.stop.reached(point))
         for node, seconds in outcome.profile.items():
             share = seconds * (point.frames - start) / offered

@@ -47,25 +47,25 @@ def plot_results(
         label: The start of each curve's entry in the legend.
         theory: Whether to draw the closed forms that the graph states.
     """
-    metric = metric or results.main_metric
-    count = results.iterations(metric)
-    axis = axis or results.main_axis or (results.axes[-1] if results.axes and count == 1 else ITERATION)
-    families = results.families(None if axis == ITERATION else axis, where)
-    families = {name: kept for name, points in families.items() if (kept := [p for p in points if metric in p.sums])}
+    metric = metric or results._main_metric
+    count = results._iterations(metric)
+    axis = axis or results._main_axis or (results.axes[-1] if results.axes and count == 1 else ITERATION)
+    families = results._families(None if axis == ITERATION else axis, where)
+    families = {name: kept for name, points in families.items() if (kept := [p for p in points if metric in p._sums])}
     if not families:
         raise InputError(f"no point has {metric} and matches {dict(where or {})}")
     is_alone = len(families) == 1 and not label and not where
     chosen = list(iterations or (spaced(count, MOST_ITERATIONS) if is_alone and count > 1 else [-1]))
     for iteration in chosen:
-        results.require_iteration(metric, iteration)
+        results._require_iteration(metric, iteration)
 
     ax = axes_or_new(ax)
     points = [point for family in families.values() for point in family]
     if _is_logarithmic(points, metric):
         ax.set_yscale("log")
-        drawn = [(p, i) for p in points for i in chosen if i <= len(p.sums[metric])]
+        drawn = [(p, i) for p in points for i in chosen if i <= len(p._sums[metric])]
         if not any(point.estimate(metric, i).value > 0 for point, i in drawn):  # Zeros give the axis no range.
-            trials = max(point.sums[metric][-1].weight for point in points)
+            trials = max(point._sums[metric][-1].weight for point in points)
             ax.update_datalim([(0, 1 / (trials + 1)), (0, 1)], updatex=False)
     for name, family in families.items():
         name, index = _joined(label, name), _styles_used(ax)
@@ -88,7 +88,7 @@ def _joined(*parts: str) -> str:
 
 def _is_logarithmic(points: list[Point], metric: str) -> bool:
     """Error rates and squared errors are, and any other metric that is positive and spans two decades."""
-    every = [point.sums[metric][index] for point in points for index in range(len(point.sums[metric]))]
+    every = [point._sums[metric][index] for point in points for index in range(len(point._sums[metric]))]
     if "information" in metric:
         return False
     if all(moments.counts_errors for moments in every):
@@ -98,7 +98,7 @@ def _is_logarithmic(points: list[Point], metric: str) -> bool:
 
 
 def _by_iteration(point: Point, label: str, metric: str) -> Curve:
-    passes = np.arange(1, len(point.sums[metric]) + 1)
+    passes = np.arange(1, len(point._sums[metric]) + 1)
     return Curve(label, ITERATION, passes, *np.array([point.estimate(metric, int(n)) for n in passes]).T)
 
 

@@ -64,14 +64,14 @@ class Progress:
 
     def _line(self, index: int) -> str:
         point = self.results.points[index]
-        label = self.results.label(point) or self.results.graph
+        label = self.results._label(point) or self.results.graph
         return f"[{index + 1}/{len(self.results.points)}] {label}: {self._state(point)}"
 
     def _state(self, point: Point) -> str:
         if not point.frames:
             return "skipped, beyond the floor" if point.ended else "waiting for a worker"
         metric = self.stop.watched(point)
-        errors = f", {self.stop.hits(point)} in error" if point.sums[metric][-1].counts_errors else ""
+        errors = f", {self.stop.hits(point)} in error" if point._sums[metric][-1].counts_errors else ""
         return f"{counted(point.frames)}{errors}, {title_of(metric)} {number(point.estimate(metric).value)}"
 
     def close(self) -> None:

@@ -92,9 +92,9 @@ class Recipe:
 
 def fingerprint(graph: Graph) -> str:
     """A digest of a graph's blocks, constants and wiring, which tells when the code that built it has changed."""
-    digest = hashlib.sha256(repr([(loop.name, loop.iterations) for loop in graph.loops]).encode())
-    digest.update(repr([(name, recording.wire.name) for name, recording in graph.recordings.items()]).encode())
-    for node in graph.nodes.values():
+    digest = hashlib.sha256(repr([(loop.name, loop.iterations) for loop in graph._loops]).encode())
+    digest.update(repr([(name, recording.wire.name) for name, recording in graph._recordings.items()]).encode())
+    for node in graph._nodes.values():
         digest.update(repr((node.name, [wire.name for wire in node.inputs.values()])).encode())
         if isinstance(node, BlockNode):
             digest.update(repr((values.plain_data(node.block), _own_source(type(node.block)))).encode())

@@ -29,21 +29,21 @@ class Point:
 
     variant: str
     parameters: dict[str, Any]
-    fingerprint: str
+    _fingerprint: str
     theory: dict[str, tuple[str, float]]
     """Closed forms at this point: a metric and its value for each label."""
     frames: int = 0
     seconds: float = 0.0
     ended: str | None = None
     """The rule that ended it, "floor" if it was skipped, or None while it needs more frames."""
-    sums: dict[str, Sums] = field(default_factory=dict)
+    _sums: dict[str, Sums] = field(default_factory=dict)
 
     def estimate(self, metric: str, iteration: int = -1) -> Estimate:
         """A metric at an iteration, counted from 1, or at the last one."""
-        if metric not in self.sums:
-            raise unknown("metric", metric, self.sums)
-        _require_iteration(metric, iteration, len(self.sums[metric]))
-        return estimate(self.sums[metric][iteration - (iteration > 0)], self.frames)
+        if metric not in self._sums:
+            raise unknown("metric", metric, self._sums)
+        _require_iteration(metric, iteration, len(self._sums[metric]))
+        return estimate(self._sums[metric][iteration - (iteration > 0)], self.frames)
 
 
 def _require_iteration(metric: str, iteration: int, count: int) -> None:
@@ -105,7 +105,7 @@ class Results:
     points: list[Point]
     version: str
     """Of the package that measured them."""
-    source: str = ""
+    _source: str = ""
     """A digest of the graph's file, if it is the user's."""
     seconds: float = 0.0
     """The time that the simulation took, without start-up and compilation."""
@@ -115,7 +115,7 @@ class Results:
 
     @property
     def metrics(self) -> list[str]:
-        return list(dict.fromkeys(metric for point in self.points for metric in point.sums))
+        return list(dict.fromkeys(metric for point in self.points for metric in point._sums))
 
     @property
     def complete(self) -> bool:
@@ -123,37 +123,37 @@ class Results:
         return all(point.ended for point in self.points)
 
     @property
-    def main_metric(self) -> str:
+    def _main_metric(self) -> str:
         """The metric that tables and plots show unless told."""
         if not self.metrics:
             raise InputError(f"the run of {self.graph} has no frames yet")
         return self.stop.get("metric") or ("ber" if "ber" in self.metrics else self.metrics[0])
 
     @cached_property
-    def main_axis(self) -> str | None:
+    def _main_axis(self) -> str | None:
         """Eb/N0 if it has several values; or else the last swept parameter that has, a number if possible."""
         columns = {axis: [point.parameters[axis] for point in self.points] for axis in reversed(self.axes)}
         swept = [axis for axis, column in columns.items() if any(value != column[0] for value in column)]
         numeric = [axis for axis in swept if all(isinstance(value, int | float) for value in columns[axis])]
         return next(iter(numeric + swept), None)
 
-    def iterations(self, metric: str) -> int:
+    def _iterations(self, metric: str) -> int:
         """The most iterations that any point has of `metric`."""
         if metric not in self.metrics:
             raise unknown("metric", metric, self.metrics)
-        return max(len(point.sums.get(metric, ())) for point in self.points)
+        return max(len(point._sums.get(metric, ())) for point in self.points)
 
-    def require_iteration(self, metric: str, iteration: int) -> None:
-        _require_iteration(metric, iteration, self.iterations(metric))
+    def _require_iteration(self, metric: str, iteration: int) -> None:
+        _require_iteration(metric, iteration, self._iterations(metric))
 
-    def label(self, point: Point, without: str | None = None) -> str:
+    def _label(self, point: Point, without: str | None = None) -> str:
         """What tells `point` from the others, the parameter `without` aside."""
         named = [f"{axis}={shown(point.parameters[axis])}" for axis in self.axes if axis not in (without, EBN0)]
-        if without != EBN0 and EBN0 in self.axes and (without is None or self.main_axis == EBN0):
+        if without != EBN0 and EBN0 in self.axes and (without is None or self._main_axis == EBN0):
             named.append(f"{shown(point.parameters[EBN0])} dB")
         return ", ".join(filter(None, [point.variant, *named]))
 
-    def families(self, axis: str | None, where: Mapping[str, Any] | None = None) -> dict[str, list[Point]]:
+    def _families(self, axis: str | None, where: Mapping[str, Any] | None = None) -> dict[str, list[Point]]:
         """The measured points that match `where`, grouped by the label of their curve along `axis`."""
         known = ["variant", *self.points[0].parameters]
         for name in {*(where or ()), axis or "variant"} - set(known):
@@ -162,18 +162,18 @@ class Results:
         for point in self.points:
             own = {"variant": point.variant} | point.parameters
             if point.frames and all(own[name] == value for name, value in wanted.items()):
-                families.setdefault(self.label(point, axis), []).append(point)
+                families.setdefault(self._label(point, axis), []).append(point)
         return families
 
     def curves(
         self, metric: str | None = None, iteration: int = -1, axis: str | None = None, **where: Any
     ) -> list[Curve]:
         """`metric` against `axis`, for each setting of the other parameters that matches `where`."""
-        metric, axis = metric or self.main_metric, axis or self.main_axis or next(reversed(self.axes), None)
-        self.require_iteration(metric, iteration)
+        metric, axis = metric or self._main_metric, axis or self._main_axis or next(reversed(self.axes), None)
+        self._require_iteration(metric, iteration)
         if axis is None:
             raise InputError("nothing was swept, so there is no curve: read rows() instead")
-        found = self.families(axis, where).items()
+        found = self._families(axis, where).items()
         curves = [curve_through(points, label, axis, metric, iteration) for label, points in found]
         return [curve for curve in curves if len(curve.x)]
 
@@ -191,7 +191,7 @@ class Results:
         for point in self.points:
             head = {EBN0: point.parameters.get(EBN0)} | ({"variant": point.variant} if point.variant else {})
             head |= {f"set_{a}" if a in (*_MEASURED, "variant") else a: point.parameters[a] for a in self.axes}
-            for metric, sums in point.sums.items():
+            for metric, sums in point._sums.items():
                 theory = next((value for of, value in point.theory.values() if of == metric), None)
                 for iteration, moments in enumerate((sums[index] for index in range(len(sums))), 1):
                     if moments.weight:
@@ -227,7 +227,7 @@ class Results:
 
 def curve_through(points: list[Point], label: str, axis: str, metric: str, iteration: int) -> Curve:
     """The curve through those of `points` that have `metric` at this iteration."""
-    points = [point for point in points if len(point.sums.get(metric, ())) >= max(iteration, 1)]
+    points = [point for point in points if len(point._sums.get(metric, ())) >= max(iteration, 1)]
     x = [point.parameters[axis] for point in points]
     is_numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in x)
     order = np.argsort(x) if is_numeric else np.arange(len(x))

@@ -42,9 +42,9 @@ class Simulator:
         if graph is None:
             graph = self.recipe.build(self.arguments[point])
             # Outputs and probes would be computed, and kept for each frame, for nobody.
-            if not all(recording.is_metric for recording in graph.recordings.values()):
+            if not all(recording.is_metric for recording in graph._recordings.values()):
                 graph = graph.copy()
-                graph.recordings = {name: kept for name, kept in graph.recordings.items() if kept.is_metric}
+                graph._recordings = {name: kept for name, kept in graph._recordings.items() if kept.is_metric}
             self._graphs = dict([*self._graphs.items(), (point, graph)][-KEPT_GRAPHS:])
         return graph
 

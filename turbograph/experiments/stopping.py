@@ -62,13 +62,13 @@ class Stop:
 
     def watched(self, point: Point) -> str:
         """The name of the metric that the rules look at."""
-        if self.metric is not None and self.metric not in point.sums:
-            raise unknown("metric", self.metric, point.sums)
-        return self.metric or ("ber" if "ber" in point.sums else next(iter(point.sums)))
+        if self.metric is not None and self.metric not in point._sums:
+            raise unknown("metric", self.metric, point._sums)
+        return self.metric or ("ber" if "ber" in point._sums else next(iter(point._sums)))
 
     def hits(self, point: Point) -> int:
         """The frames with errors so far."""
-        return int(point.sums[self.watched(point)][-1].hits) if point.frames else 0
+        return int(point._sums[self.watched(point)][-1].hits) if point.frames else 0
 
     def reached(self, point: Point) -> str | None:
         """The rule that ends `point` where it stands, if any does."""
@@ -103,10 +103,10 @@ class Stop:
     def is_below_floor(self, point: Point) -> bool:
         if self.floor is None or not point.frames:
             return False
-        return estimate(point.sums[self.watched(point)][-1], point.frames).value < self.floor
+        return estimate(point._sums[self.watched(point)][-1], point.frames).value < self.floor
 
     def _spread(self, point: Point) -> float:
-        value, low, high = estimate(point.sums[self.watched(point)][-1], point.frames)
+        value, low, high = estimate(point._sums[self.watched(point)][-1], point.frames)
         return (high - low) / 2 / abs(value) if abs(value) > 0 else math.inf
 
 

@@ -25,15 +25,14 @@ RESULTS, TABLE, PLOT, LOCK = "results.json", "results.csv", "results.png", ".loc
 MAX_RESULTS_BYTES = 1 << 30
 LOCK_PATIENCE = 1.0  # Seconds. The workers of a killed run share its lock, and take a moment to follow it.
 
+_OF_RESULTS = ("graph", "seed", "axes", "stop", "version", "seconds", "profile")
+_OF_POINT = ("variant", "parameters", "theory", "frames", "seconds", "ended")
+
 
 def save(results: Results, folder: Path) -> None:
     """Write all that is needed to go on, and the rows for other programs to read."""
-    state = {field.name: getattr(results, field.name) for field in dataclasses.fields(results)}
-    del state["folder"]
-    state["points"] = [
-        vars(point) | {"sums": {metric: sums.table.tolist() for metric, sums in point.sums.items()}}
-        for point in results.points
-    ]
+    state = {name: getattr(results, name) for name in _OF_RESULTS}
+    state |= {"source": results._source, "points": [_state_of(point) for point in results.points]}
     document = {"format": FORMAT, "checksum": _checksum(state), **state, "rows": results.rows()}
     write_text(folder / RESULTS, json.dumps(document, allow_nan=False) + "\n")
 
@@ -54,7 +53,8 @@ def load_results(path: PathLike) -> Results:
         checksum, _, _ = (state.pop(key) for key in ("checksum", "format", "rows"))
         if checksum != _checksum(state):
             raise ValueError("its contents do not match its checksum")
-        return Results(**state | {"points": [_point(point) for point in state["points"]], "folder": file.parent})
+        points, about = list(map(_point, state["points"])), {name: state[name] for name in _OF_RESULTS}
+        return Results(**about, points=points, folder=file.parent, _source=state["source"])
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
@@ -62,11 +62,16 @@ def load_results(path: PathLike) -> Results:
         raise InputError(f"{file} is damaged ({cause}): restore it, or run again into another folder") from None
 
 
+def _state_of(point: Point) -> dict[str, Any]:
+    sums = {metric: each.table.tolist() for metric, each in point._sums.items()}
+    return {name: getattr(point, name) for name in _OF_POINT} | {"fingerprint": point._fingerprint, "sums": sums}
+
+
 def _point(state: dict[str, Any]) -> Point:
     tables = {metric: np.array(table, float) for metric, table in state["sums"].items()}
     sums = {metric: Sums(table.reshape(len(table), len(Moments._fields))) for metric, table in tables.items()}
-    state.update(sums=sums, theory={label: tuple(pair) for label, pair in state["theory"].items()})
-    return Point(**state)
+    state["theory"] = {label: tuple(pair) for label, pair in state["theory"].items()}
+    return Point(**{name: state[name] for name in _OF_POINT}, _fingerprint=state["fingerprint"], _sums=sums)
 
 
 def fresh_folder(name: str, parent: Path = Path("results")) -> Path:
@@ -140,7 +145,8 @@ def _difference(stored: Results, planned: Results, places: dict[str, int]) -> st
             for name, value in point.parameters.items():
                 if all(shown(other.parameters.get(name)) != shown(value) for other in planned.points):
                     return f"it has {name}={shown(value)}, and this one does not"
-            return f"it has the point {stored.label(point)!r}, and this one does not"
-        if stored.source != planned.source or point.fingerprint != planned.points[places[key_of(point)]].fingerprint:
+            return f"it has the point {stored._label(point)!r}, and this one does not"
+        twin = planned.points[places[key_of(point)]]
+        if stored._source != planned._source or point._fingerprint != twin._fingerprint:
             return f"the code of {stored.graph} has changed since"
     return None

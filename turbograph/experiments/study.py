@@ -45,7 +45,7 @@ class Claim:
     holds: bool
     unit: str = ""
 
-    def as_dict(self) -> dict[str, Any]:
+    def _as_dict(self) -> dict[str, Any]:
         measured = self.measured
         if not isinstance(measured, str):
             measured = float(measured) if math.isfinite(measured) else "out of the measured range"
@@ -80,14 +80,14 @@ class Study:
         self.figure = panels[0].get_figure()  # type: ignore[assignment]
         return panels
 
-    def as_dict(self) -> dict[str, Any]:
+    def _as_dict(self) -> dict[str, Any]:
         about = {"figure": self.name, "title": self.title, "quick": self.quick, "seed": self.seed}
-        claims = [claim.as_dict() for claim in self.claims]
+        claims = [claim._as_dict() for claim in self.claims]
         return {"format": FORMAT, "version": turbograph.__version__, **about, "claims": claims}
 
     def _table(self) -> Table:
         rows = []
-        for claim in (claim.as_dict() for claim in self.claims):
+        for claim in (claim._as_dict() for claim in self.claims):
             measured = claim["measured"]
             text = measured if isinstance(measured, str) else f"{measured:.3g} {claim['unit']}".strip()
             rows.append(["yes" if claim["holds"] else "NO", claim["claim"], text])
@@ -125,7 +125,7 @@ def reproduce(
         with sources.blaming_user_files():
             study.claims = list(function(study))
         if folder:
-            write_text(folder / CLAIMS, json.dumps(study.as_dict(), indent=1) + "\n")
+            write_text(folder / CLAIMS, json.dumps(study._as_dict(), indent=1) + "\n")
             for suffix in style.FORMATS if study.figure else ():
                 style.save_figure(study.figure, folder / f"{file_stem(name)}{suffix}")  # type: ignore[arg-type]
     return study

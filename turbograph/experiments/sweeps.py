@@ -140,7 +140,7 @@ def _batch_for(simulator: Simulator, point: int, chosen: int | None, frames: int
     """The user's batch or else the engine's. Either way, the point's kernels are compiled."""
     usual = simulator.batch_size(point)
     if chosen:
-        require_batch(simulator.graph(point).schedule, min(chosen, frames))
+        require_batch(simulator.graph(point)._schedule, min(chosen, frames))
     return chosen or usual
 
 
@@ -157,16 +157,16 @@ def _planned(experiment: Experiment, settings: list[Setting]) -> Results:
         stop=dataclasses.asdict(experiment.stop),
         points=points,
         version=turbograph.__version__,
-        source=module.rpartition("_")[2] if sources.is_user_file(module) else "",
+        _source=module.rpartition("_")[2] if sources.is_user_file(module) else "",
     )
 
 
 def _point(recipe: Recipe, setting: Setting) -> Point:
     graph = recipe.build(setting.arguments)
-    if not any(recording.is_metric for recording in graph.recordings.values()):
+    if not any(recording.is_metric for recording in graph._recordings.values()):
         raise InputError(f"{recipe.name} measures nothing: add graph.measure(ErrorRate()(bits, decided))")
-    if graph.schedule.inputs:
-        raise InputError(f"{recipe.name} takes the input {next(iter(graph.schedule.inputs))!r}, but a sweep gives none")
+    for name in graph._schedule.inputs:
+        raise InputError(f"{recipe.name} takes the input {name!r}, but a sweep gives none")
     theory = {label: (metric, float(value)) for label, (metric, value) in graph.theory.items() if math.isfinite(value)}
     return Point(setting.variant, plain_data(setting.arguments), fingerprint(graph), theory)
 

@@ -62,19 +62,19 @@ def of_results(results: "Results", metric: str | None = None) -> Table:
     """A line for each point, with `metric` by iteration, and the interval of the last one."""
     if not results.metrics:
         return Table(f"{results.graph}: no frames yet", ["point"], [])
-    metric = metric or results.main_metric
-    count = results.iterations(metric)
+    metric = metric or results._main_metric
+    count = results._iterations(metric)
     iterations = spaced(count, MOST_COLUMNS)
     names = [f"iteration {iteration}" for iteration in iterations] if count > 1 else [title_of(metric)]
-    rows = [[results.label(point) or results.graph, *_cells(point, metric, iterations)] for point in results.points]
+    rows = [[results._label(point) or results.graph, *_cells(point, metric, iterations)] for point in results.points]
     title = f"{title_of(metric)} of {results.graph}, seed {results.seed}"
     return Table(title, ["point", "frames", "in error", *names, "95% interval"], rows)
 
 
 def _cells(point: "Point", metric: str, iterations: list[int]) -> list[str]:
-    if metric not in point.sums or not point.frames:
+    if metric not in point._sums or not point.frames:
         return ["skipped" if point.ended == "floor" else str(point.frames), *[""] * (len(iterations) + 2)]
-    sums, last = point.sums[metric], point.estimate(metric)
+    sums, last = point._sums[metric], point.estimate(metric)
     # A point with fewer iterations than the others shows its last one in the next column.
     shown = [
         min(i, len(sums)) if before < len(sums) else 0 for before, i in zip([0, *iterations], iterations, strict=False)
@@ -100,7 +100,7 @@ def of_requirements(results: "Results", target: float) -> Table:
     curves = results.curves()
     rows = [[curve.label or results.graph, *_needed(curve.required(target))] for curve in curves]
     axis = title_of(curves[0].axis)
-    return Table(f"Needed for {title_of(results.main_metric)} {target:g}", ["curve", axis, "95% interval"], rows)
+    return Table(f"Needed for {title_of(results._main_metric)} {target:g}", ["curve", axis, "95% interval"], rows)
 
 
 def _needed(needed: Estimate) -> list[str]:
