@@ -18,7 +18,7 @@ LINKS = {
     "(16), positive eigenvalues": {"rank": "positive"},
     "pilots alone": {"estimator": "pilot"},
     "bayes": {"estimator": "bayes"},
-    "bayes, chip equalizer": {"estimator": "bayes", "receiver": "mmse"},
+    "bayes, chip equalizer": {"estimator": "bayes", "detector": "mmse"},
     "bayes, 10 steps a slot": {"estimator": "bayes", "steps": 10},
 }
 
@@ -29,7 +29,7 @@ def show(name: str, slots: int, seconds: float, ratio: str = "") -> None:
 
 def main() -> None:
     jobs = [partial(wcdma_downlink(EBN0_DB, **settings).run, FRAMES) for settings in LINKS.values()]
-    long = partial(wcdma_downlink(EBN0_DB, "bayes", slots=10 * SLOTS).run, 1)
+    long = partial(wcdma_downlink(EBN0_DB, estimator="bayes", slots=10 * SLOTS).run, 1)
     plain, longer, *batches = best_seconds(partial(link, np.random.default_rng(0), EBN0_DB), long, *jobs)
     seconds = dict(zip(LINKS, np.array(batches) / FRAMES, strict=True))
     print(f"{'':40}{'ms/frame':>10}{'air time, s/s':>16}{'ratio':>14}")

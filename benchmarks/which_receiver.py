@@ -18,7 +18,8 @@ from benchmarks.timing import best_seconds
 from turbograph import blocks as tb
 from turbograph.convergence import exit_chart, plot_chart
 from turbograph.experiments.style import line_style, new_axes
-from turbograph.graphs import equalizer_parts, uplink
+from turbograph.graphs.parts import equalizer as equalizer_parts
+from turbograph.graphs.parts import uplink
 from turbograph.graphs.space_time import space_time
 from turbograph.graphs.tdd_uplink import tdd_uplink
 from turbograph.graphs.turbo_equalizer import turbo_equalizer
@@ -206,7 +207,7 @@ def training(frames, out):
         except tg.InputError:
             return "-"
 
-    single = functools.partial(turbo_equalizer, 5.0, "c2", equalizer="block", iterations=10)
+    single = functools.partial(turbo_equalizer, 5.0, channel="c2", equalizer="block", iterations=10)
     several = functools.partial(turbo_mud, 3.0, detector="block")
     for corner, link, paper, lengths, count in [
         ("C2 at 5 dB, BER after 10 iterations", single, "mb-ml", [31, 16, 12, 8, 6, 5, 4, 3], frames / 2),
@@ -218,7 +219,7 @@ def training(frames, out):
 
 def bayes(frames, out):
     for corner, link, paper, count in [
-        ("C2 at 5 dB", functools.partial(turbo_equalizer, 5.0, "c2"), "mb-ml", 5 * frames),
+        ("C2 at 5 dB", functools.partial(turbo_equalizer, 5.0, channel="c2"), "mb-ml", 5 * frames),
         ("turbo-mud at 3 dB", functools.partial(turbo_mud, 3.0), "mb-st", max(frames // 2, 1)),
     ]:
         theirs, ours = (link(estimator=name).run(count).mean("ber") for name in (paper, "bayes"))
@@ -227,7 +228,7 @@ def bayes(frames, out):
         print_table(f"{corner}, BER at iteration", range(1, len(ours) + 1), rows)
 
     def mse(name, information):
-        graph = space_time(3.0, name, soft=information is not None, information=information or 0)
+        graph = space_time(3.0, estimator=name, soft=information is not None, information=information or 0)
         return f"{1e3 * graph.run(max(frames // 2, 1)).mean('channel_mse')[0]:.2f}"
 
     levels = [None, 0.1, 0.2, 0.4, 0.8, 1]

@@ -7,7 +7,7 @@ from turbograph.blocks.channels.fading import ChannelTaps
 from turbograph.blocks.channels.fir import FIR
 from turbograph.blocks.channels.interference import CorrelatedNoise, Interferers
 from turbograph.blocks.channels.measured import MeasuredTaps
-from turbograph.blocks.channels.moving import BlockMean, MovingFIR
+from turbograph.blocks.channels.moving import MovingFIR
 from turbograph.blocks.channels.noise import AWGN, noise_var_for
 from turbograph.blocks.channels.profiles import FixedTaps, Multipath, RaisedCosine, channel_profile
 from turbograph.blocks.channels.scattering import Clustered, Drift, cost259
@@ -24,12 +24,13 @@ from turbograph.blocks.detection.cancellation import BlastDetector, GaussSeidelD
 from turbograph.blocks.detection.ep import EPDetector
 from turbograph.blocks.detection.mmse import MultiuserDetector
 from turbograph.blocks.detection.widely_linear import AlamoutiDetector, WidelyLinearDetector
-from turbograph.blocks.downlink.air import ChipPaths, FilteredNoise, Interference, Overlap, Polyphase
 from turbograph.blocks.downlink.bayes import DopplerBayesEstimator
 from turbograph.blocks.downlink.cell import Cell
 from turbograph.blocks.downlink.combiners import ChipEqualizer, Rake
 from turbograph.blocks.downlink.correlators import FingerBank, PilotEstimator, SlotCovariance
-from turbograph.blocks.downlink.scrambling import Scrambler, ScramblingCode, gold_code
+from turbograph.blocks.downlink.front_end import MobileFrontEnd
+from turbograph.blocks.downlink.paths import DownlinkTaps
+from turbograph.blocks.downlink.scrambling import ScramblingCode
 from turbograph.blocks.downlink.theory import downlink_covariances
 from turbograph.blocks.downlink.transmitter import CellSpreader
 from turbograph.blocks.downlink.wiener import ClassicalCovariance, ConsistentCovariance, WienerEstimator
@@ -58,7 +59,7 @@ from turbograph.blocks.modulation.decisions import APosteriori, HardDecisions, S
 from turbograph.blocks.modulation.mapping import Demapper, Mapper, SoftMapper
 from turbograph.blocks.recordings.readers import open_recording
 from turbograph.blocks.sources.bits import RandomBits
-from turbograph.blocks.spreading.codes import allocate_ovsf, ovsf_code, walsh_codes
+from turbograph.blocks.spreading.codes import walsh_codes
 from turbograph.blocks.spreading.long_codes import LongCodes
 from turbograph.blocks.spreading.spreader import Spreader
 from turbograph.information import MutualInformation, SimulatedPrior
@@ -75,14 +76,12 @@ __all__ = [
     "BayesEstimator",
     "BlastDetector",
     "BlockInterleaver",
-    "BlockMean",
     "BurstFormat",
     "Cell",
     "CellSpreader",
     "ChannelMSE",
     "ChannelTaps",
     "ChipEqualizer",
-    "ChipPaths",
     "ClassicalCovariance",
     "Clustered",
     "CombiningEstimator",
@@ -95,19 +94,18 @@ __all__ = [
     "Demapper",
     "Demultiplexer",
     "DopplerBayesEstimator",
+    "DownlinkTaps",
     "Drift",
     "EPDetector",
     "EPEqualizer",
     "ErrorRate",
     "Fading",
-    "FilteredNoise",
     "FingerBank",
     "FixedTaps",
     "Framer",
     "GaussSeidelDetector",
     "GradientEstimator",
     "HardDecisions",
-    "Interference",
     "Interferers",
     "LinearArray",
     "LongCodes",
@@ -115,6 +113,7 @@ __all__ = [
     "MMSEEqualizer",
     "Mapper",
     "MeasuredTaps",
+    "MobileFrontEnd",
     "MovingFIR",
     "MultiBlockEstimator",
     "MultipassEstimator",
@@ -122,10 +121,8 @@ __all__ = [
     "Multipath",
     "MultiuserDetector",
     "MutualInformation",
-    "Overlap",
     "Permutation",
     "PilotEstimator",
-    "Polyphase",
     "Preamble",
     "PreambleCanceller",
     "QPPInterleaver",
@@ -134,7 +131,6 @@ __all__ = [
     "RandomBits",
     "RandomInterleaver",
     "SRandomInterleaver",
-    "Scrambler",
     "ScramblingCode",
     "SerialCanceller",
     "SimulatedDecisions",
@@ -154,18 +150,15 @@ __all__ = [
     "ViterbiDecoder",
     "WidelyLinearDetector",
     "WienerEstimator",
-    "allocate_ovsf",
     "channel_profile",
     "cost259",
     "distance_spectrum",
     "doppler_hz",
     "downlink_covariances",
     "free_distance",
-    "gold_code",
     "midambles",
     "noise_var_for",
     "open_recording",
-    "ovsf_code",
     "predicted_array_mse",
     "predicted_mse",
     "union_bound",

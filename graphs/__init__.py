@@ -1,1 +1,1 @@
-"""Ready links and receivers, one short file each."""
+"""Ready links and receivers. Each is one function, in the module of its name."""

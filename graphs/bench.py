@@ -18,7 +18,7 @@ from turbograph.experiments.storage import make_folder
 from turbograph.experiments.style import COLOURS, new_axes, save_figure
 from turbograph.graphs import bench_cases
 from turbograph.graphs.bench_cases import Speed
-from turbograph.graphs.code_options import code_from
+from turbograph.graphs.parts.codes import code_from
 from turbograph.textfiles import write_text
 
 Part = Literal["all", "decoder", "turbo", "equalizer"]

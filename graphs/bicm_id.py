@@ -10,7 +10,9 @@ from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.errors import require_choice, require_count
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.code_options import code_from
+from turbograph.graphs.parts.codes import code_from
+
+__all__ = ["bicm_id"]
 
 Labels = Literal["gray", "set-partition"]
 
@@ -18,6 +20,7 @@ Labels = Literal["gray", "set-partition"]
 @sweep_defaults("3:7:1", errors=100, frames=1000)
 def bicm_id(
     ebn0_db: float = 5.0,
+    *,
     constellation: ConstellationName | tb.Constellation = "16qam",
     labels: Labels = "set-partition",
     generators: str | tb.ConvCode = "7,5",

@@ -8,7 +8,9 @@ from turbograph import blocks as tb
 from turbograph.blocks.coding.code import Termination
 from turbograph.errors import require_choice
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.code_options import code_from, over_bpsk
+from turbograph.graphs.parts.codes import code_from, over_bpsk
+
+__all__ = ["conv_code"]
 
 Decoding = Literal["log-map", "max-log", "viterbi"]
 
@@ -16,6 +18,7 @@ Decoding = Literal["log-map", "max-log", "viterbi"]
 @sweep_defaults("0:6:1", errors=200, frames=100_000)
 def conv_code(
     ebn0_db: float = 3.0,
+    *,
     generators: str | tb.ConvCode = "7,5",
     feedback: str | None = None,
     bits: int = 1024,

@@ -7,12 +7,15 @@ from turbograph import blocks as tb
 from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.coding.turbo import extrinsic_scale
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.code_options import code_from, interleaver_from, over_bpsk
+from turbograph.graphs.parts.codes import code_from, interleaver_from, over_bpsk
+
+__all__ = ["serial_code"]
 
 
 @sweep_defaults("0:1.25:0.25", errors=100, frames=5000)
 def serial_code(
     ebn0_db: float = 1.0,
+    *,
     bits: int = 1024,
     iterations: int = 8,
     algorithm: Algorithm = "log-map",

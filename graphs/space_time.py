@@ -1,14 +1,15 @@
 """One user at an antenna array: Fig. 3.5 of Nicoli and Spagnolini, "Subspace methods for space-time processing"."""
 
-import numpy as np
-
 import turbograph as tg
 from turbograph import blocks as tb
+from turbograph.blocks.estimation.theory import symbol_var_at
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.errors import require_number
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.uplink import Detector, Estimator, Rank, Uplink, paths_of
-from turbograph.information import j_inverse
+from turbograph.graphs.parts.uplink import Detector, Estimator, Rank, Uplink, paths_of
+from turbograph.graphs.uplink import uplink_estimation, uplink_receiver
+
+__all__ = ["space_time"]
 
 SYMBOL_RATE = 1e6
 TWO_CLUSTERS = tb.Multipath([0, 1.2, 2.2, 7.2, 8.2, 9.2], [4, 2, 1, 4, 2, 1], span=16, angles=[30, 30, 30, 0, 0, 0])
@@ -17,6 +18,7 @@ TWO_CLUSTERS = tb.Multipath([0, 1.2, 2.2, 7.2, 8.2, 9.2], [4, 2, 1, 4, 2, 1], sp
 @sweep_defaults("-18:-10:2", errors=100, frames=96)
 def space_time(
     ebn0_db: float = -12.0,
+    *,
     estimator: Estimator = "mb-st",
     soft: bool = True,
     detector: Detector = "block",
@@ -27,7 +29,7 @@ def space_time(
     data: int = 215,
     training: int = 31,
     constellation: ConstellationName = "qpsk",
-    interferer: float = -60.0,
+    interferer_angle: float = -60.0,
     correlation: float = 0.9,
     spatial_rank: Rank = "true",
     temporal_rank: Rank = "true",
@@ -52,7 +54,7 @@ def space_time(
         data: Data symbols in a burst. The estimator leaves out as many samples as the channel's memory.
         training: Length of the Zadoff-Chu sequence, to which a prefix as long as the channel's memory is added.
         constellation: Of the data symbols.
-        interferer: The direction that the noise comes from, in degrees.
+        interferer_angle: The direction that the noise comes from, in degrees.
         correlation: Of its field at neighbouring antennas; 0 is white noise.
         spatial_rank: A number, the true one, or estimated by MDL. "sb" takes the lesser of the two ranks.
         temporal_rank: The same, for the delays.
@@ -65,26 +67,19 @@ def space_time(
     paths = paths_of(channel, SYMBOL_RATE, 0, {"two-clusters": TWO_CLUSTERS})
     burst = tb.BurstFormat(tb.midambles(training, 1, paths.span - 1), data, paths.span - 1, blocks)
     taps = tb.ChannelTaps(paths, blocks, array=tb.LinearArray(antennas), drift=tb.Drift(angle_drift, delay_drift))
-    link = Uplink(
-        burst, taps, antennas, [interferer], correlation, ebn0_db, constellation, code=tb.ConvCode([0o7, 0o5])
-    )
-    if information is not None:
-        require_number("information", information, 0, 1)
-    estimate = link.estimator(estimator, spatial_rank, temporal_rank, forgetting, true_subspaces)
-    graph = link.graph(estimate, soft, detector, iterations, information)
+    link = Uplink(ebn0_db, burst, taps, antennas, [interferer_angle], correlation, constellation)
+    estimate = link.estimator_named(estimator, spatial_rank, temporal_rank, forgetting, true_subspaces)
+    if information is None:
+        graph = uplink_receiver(link, estimate, soft, detector, iterations)
+    elif estimate:
+        graph = uplink_estimation(link, estimate, soft, require_number("information", information, 0, 1))
+    else:
+        raise tg.InputError("with information only the estimator runs, so it cannot be 'known'")
 
     is_steady = type(paths) is tb.Multipath and taps.drift == tb.Drift() and spatial_rank == temporal_rank == "true"
     is_foreseen = not soft or (information is not None and constellation in ("bpsk", "qpsk"))
     if isinstance(estimate, tb.SpaceTimeEstimator) and is_steady and is_foreseen:
-        symbol_var = _symbol_var(information) if soft and information else 1.0
+        symbol_var = symbol_var_at(information) if soft and information else 1.0
         mse = tb.predicted_array_mse(estimate.method, burst, taps, link.interference(seed=0), symbol_var)
         graph.theory["closed form"] = ("channel_mse", mse)
     return graph
-
-
-def _symbol_var(information: float) -> float:
-    """E[1 - tanh(L / 2)^2] for consistent Gaussian LLRs, by Gauss-Hermite quadrature."""
-    if information == 1:
-        return 0.0
-    sigma, (nodes, weights) = j_inverse(information), np.polynomial.hermite_e.hermegauss(150)
-    return float(np.average(1 - np.tanh(sigma**2 / 4 + sigma * nodes / 2) ** 2, weights=weights))

@@ -4,7 +4,10 @@ import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.uplink import Detector, Estimator, Rank, Uplink, midamble_bursts, paths_of
+from turbograph.graphs.parts.uplink import Detector, Estimator, Rank, Uplink, midamble_bursts, paths_of
+from turbograph.graphs.uplink import uplink_receiver
+
+__all__ = ["tdd_uplink"]
 
 CHIP_RATE = 3.84e6
 SPAN, PREFIX, GUARD = 45, 56, 96
@@ -13,6 +16,7 @@ SPAN, PREFIX, GUARD = 45, 56, 96
 @sweep_defaults("-9:3:3", errors=100, frames=24)
 def tdd_uplink(
     ebn0_db: float = 0.0,
+    *,
     estimator: Estimator = "mb-st",
     soft: bool = False,
     detector: Detector = "block",
@@ -20,7 +24,7 @@ def tdd_uplink(
     channel: str | tb.Multipath = "gtu",
     users: int = 8,
     antennas: int = 8,
-    factor: int = 16,
+    spreading: int = 16,
     blocks: int = 30,
     data: int = 122,
     training: int = 456,
@@ -45,7 +49,7 @@ def tdd_uplink(
         channel: A COST 259 environment (gtu, gra, gbu, ght), or any profile of paths.
         users: Each with its own Walsh code and midamble.
         antennas: In a row, half a wavelength apart.
-        factor: Chips in a symbol.
+        spreading: Chips in a symbol.
         blocks: Bursts in a frame, each with its own fading.
         data: A user's symbols in a burst, half on each side of the midamble.
         training: Chips in the midamble, to which a prefix of 56 is added.
@@ -59,10 +63,10 @@ def tdd_uplink(
         delay_drift: The most by which its delay changes, in chips.
     """
     paths = paths_of(channel, CHIP_RATE, SPAN, {})
-    burst = midamble_bursts(users, factor, data, training, PREFIX, GUARD, blocks)
+    burst = midamble_bursts(users, spreading, data, training, PREFIX, GUARD, blocks)
     taps = tb.ChannelTaps(
         paths, blocks, array=tb.LinearArray(antennas), users=users, drift=tb.Drift(angle_drift, delay_drift)
     )
-    link = Uplink(burst, taps, antennas, interferers, correlation, ebn0_db, constellation, factor)
-    estimate = link.estimator(estimator, spatial_rank, temporal_rank, forgetting)
-    return link.graph(estimate, soft, detector, 1 + soft if iterations is None else iterations)
+    link = Uplink(ebn0_db, burst, taps, antennas, interferers, correlation, constellation, spreading, is_coded=False)
+    estimate = link.estimator_named(estimator, spatial_rank, temporal_rank, forgetting)
+    return uplink_receiver(link, estimate, soft, detector, 1 + soft if iterations is None else iterations)

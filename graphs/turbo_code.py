@@ -5,12 +5,15 @@ from turbograph import blocks as tb
 from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.coding.code import Termination
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.code_options import InterleaverName, code_from, interleaver_from, over_bpsk, pattern_from
+from turbograph.graphs.parts.codes import InterleaverName, code_from, interleaver_from, over_bpsk, pattern_from
+
+__all__ = ["turbo_code"]
 
 
 @sweep_defaults("0:1.25:0.25", errors=100, frames=10_000)
 def turbo_code(
     ebn0_db: float = 1.0,
+    *,
     bits: int = 1024,
     iterations: int = 6,
     algorithm: Algorithm = "log-map",

@@ -6,14 +6,17 @@ import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs import equalizer_parts as parts
-from turbograph.graphs.code_options import information_bits
-from turbograph.graphs.equalizer_parts import Equalizer, Estimator
+from turbograph.graphs.parts import equalizer as parts
+from turbograph.graphs.parts.codes import bits_per_symbol, information_bits
+from turbograph.graphs.parts.equalizer import Equalizer, Estimator
+
+__all__ = ["turbo_equalizer"]
 
 
 @sweep_defaults("2:8:1", errors=100, frames=320)
 def turbo_equalizer(
     ebn0_db: float = 5.0,
+    *,
     channel: str | tb.Multipath | tb.FixedTaps = "c1",
     estimator: Estimator = "mb-ml",
     equalizer: Equalizer = "window",
@@ -48,7 +51,7 @@ def turbo_equalizer(
         symbol_rate: In Hz, for a channel whose delays are times.
         precoder: Whether a recursive code of rate 1 comes before the mapper. It takes 10 or more iterations.
     """
-    profile, width = tb.channel_profile(channel, symbol_rate), tb.Constellation.of(constellation).bits_per_symbol
+    profile, width = tb.channel_profile(channel, symbol_rate), bits_per_symbol(constellation)
     memory, code = profile.span - 1, tb.ConvCode([0o7, 0o5])
     training = max(31, profile.span) if training is None else training
     burst = tb.BurstFormat(tb.zadoff_chu(training, prefix=memory), data, guard=memory, blocks=blocks)

@@ -4,7 +4,10 @@ import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.uplink import Detector, Estimator, Rank, Uplink, midamble_bursts, paths_of
+from turbograph.graphs.parts.uplink import Detector, Estimator, Rank, Uplink, midamble_bursts, paths_of
+from turbograph.graphs.uplink import uplink_receiver
+
+__all__ = ["turbo_mud"]
 
 CHIP_RATE = 1.28e6
 THREE_PATHS = tb.Clustered([0, 3.84, 7.68], [1, 4, 3], span=16)  # At 0, 3 and 6 us, from one direction.
@@ -13,6 +16,7 @@ THREE_PATHS = tb.Clustered([0, 3.84, 7.68], [1, 4, 3], span=16)  # At 0, 3 and 6
 @sweep_defaults("1:5:1", errors=100, frames=64)
 def turbo_mud(
     ebn0_db: float = 3.0,
+    *,
     estimator: Estimator = "mb-st",
     soft: bool = True,
     detector: Detector = "window",
@@ -20,7 +24,7 @@ def turbo_mud(
     channel: str | tb.Multipath = "three-paths",
     users: int = 4,
     antennas: int = 4,
-    factor: int = 4,
+    spreading: int = 4,
     blocks: int = 16,
     data: int = 176,
     training: int = 128,
@@ -45,7 +49,7 @@ def turbo_mud(
         channel: three-paths, a COST 259 environment (gtu, gra, gbu, ght), or any profile of paths.
         users: Each with its own Walsh code, midamble, (7,5) encoder and interleaver.
         antennas: In a row, half a wavelength apart.
-        factor: Chips in a symbol.
+        spreading: Chips in a symbol.
         blocks: Bursts in a frame, each with its own fading.
         data: A user's symbols in a burst, half on each side of the midamble.
         training: Chips in the midamble, to which a prefix as long as the channel is added.
@@ -59,11 +63,10 @@ def turbo_mud(
         delay_drift: The most by which its delay changes, in chips.
     """
     paths = paths_of(channel, CHIP_RATE, 0, {"three-paths": THREE_PATHS})
-    burst = midamble_bursts(users, factor, data, training, prefix=paths.span, guard=paths.span, blocks=blocks)
+    burst = midamble_bursts(users, spreading, data, training, prefix=paths.span, guard=paths.span, blocks=blocks)
     taps = tb.ChannelTaps(
         paths, blocks, array=tb.LinearArray(antennas), users=users, drift=tb.Drift(angle_drift, delay_drift)
     )
-    link = Uplink(
-        burst, taps, antennas, interferers, correlation, ebn0_db, constellation, factor, tb.ConvCode([0o7, 0o5])
-    )
-    return link.graph(link.estimator(estimator, spatial_rank, temporal_rank, forgetting), soft, detector, iterations)
+    link = Uplink(ebn0_db, burst, taps, antennas, interferers, correlation, constellation, spreading)
+    estimate = link.estimator_named(estimator, spatial_rank, temporal_rank, forgetting)
+    return uplink_receiver(link, estimate, soft, detector, iterations)

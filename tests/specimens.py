@@ -48,7 +48,7 @@ VARIANTS = [
     ("turbo-equalizer", {"estimator": "mb-ml-true"}),
     ("turbo-equalizer", {"estimator": "bayes"}),
     ("turbo-equalizer", {"estimator": "known", "equalizer": "map", "channel": "proakis-b"}),
-    ("wcdma-downlink", {"estimator": "classical", "receiver": "mmse", "steps": 2}),
+    ("wcdma-downlink", {"estimator": "classical", "detector": "mmse", "steps": 2}),
     ("wcdma-downlink", {"estimator": "bayes"}),
 ]
 
@@ -86,7 +86,7 @@ def _nodes():
                 found.setdefault(type(node.block).__name__, (node.block, graph, node))
     for subgraph, twin in [(tb.EPEqualizer, "MMSEEqualizer"), (tb.EPDetector, "MultiuserDetector")]:
         block, graph, node = found[twin]  # A subgraph is no node itself, so it takes the place of its linear twin.
-        shared = {name: getattr(block, name) for name in ("constellation", "factor") if hasattr(block, name)}
+        shared = {name: getattr(block, name) for name in ("constellation", "spreading") if hasattr(block, name)}
         found[subgraph.__name__] = subgraph(**shared), graph, node
     return found
 

@@ -17,8 +17,8 @@ from turbograph.messages import arrays_of, map_arrays, read_only
 
 every_block = pytest.mark.parametrize("name", specimens.BLOCKS)
 
-# They work across the blocks of a frame, and count axes from the front.
-FIRST_AXIS_IS_FRAMES = {"BlockMean", "CellSpreader", "ChannelMSE"}
+# It sums over the blocks of a frame, and so counts axes from the front.
+FIRST_AXIS_IS_FRAMES = {"ChannelMSE"}
 
 
 def assert_same(outputs, expected, rows=slice(None)):

@@ -208,7 +208,7 @@ class Information(NamedTuple):
 class MutualInformation(Block):
     """The information that `llr` holds of `bits`, in each frame. See `mutual_information` for the methods.
 
-    Both inputs are (frames, ..., n). With `users=True` they are (frames, users, ..., n), and each user
+    Both inputs are (frames, ..., n). With `per_user=True` they are (frames, users, ..., n), and each user
     has a figure of its own.
 
     >>> tally = MutualInformation()([0, 1], [np.inf, 0.0]).mutual_information
@@ -217,16 +217,16 @@ class MutualInformation(Block):
     """
 
     method: Method = "average"
-    users: bool = False
+    per_user: bool = False
 
     def check(self) -> None:
         require_choice("method", self.method, get_args(Method))
 
     def compute(self, bits: Bits, llr: LLR) -> Information:
         _matched(bits, llr)
-        if self.users and bits.ndim < 3:
-            raise InputError(f"with users=True the bits must be shaped (frames, users, time), got {bits.shape}")
-        kept = bits.shape[: min(1 + self.users, bits.ndim - 1)]
+        if self.per_user and bits.ndim < 3:
+            raise InputError(f"with per_user=True the bits must be shaped (frames, users, time), got {bits.shape}")
+        kept = bits.shape[: min(1 + self.per_user, bits.ndim - 1)]
         sent, heard = (array.reshape(math.prod(kept), -1) for array in (bits, llr))
         if self.method == "average":
             means = averaged(sent, heard)

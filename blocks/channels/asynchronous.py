@@ -19,7 +19,7 @@ MAX_FRAME_TAPS = 1_000_000
 
 
 class AsynchronousTaps(tg.Block):
-    """Taps (frames, receive x oversampling, users x transmit, factor + 1), for symbols of `factor` chips.
+    """Taps (frames, antennas x oversampling, users x tx_antennas, spreading + 1), for symbols of `spreading` chips.
 
     These are (3) and (7) of Buzzi, "Multipass channel estimation and joint multiuser detection and
     equalization for MIMO long-code DS/CDMA systems". Each frame draws, for each user, a timing offset of up to
@@ -27,67 +27,67 @@ class AsynchronousTaps(tg.Block):
     pair of antennas has Rayleigh amplitudes of its own. A branch is one sampling phase of one receive antenna,
     with the phases of an antenna in a row.
 
-    Over the phases together, a pair of antennas has the mean energy 1 / factor, so that a symbol of
-    chips +1 and -1 brings the energy 1. `powers_db` raises that for each user.
+    Over the phases together, a pair of antennas has the mean energy 1 / spreading, so that a symbol of
+    chips +1 and -1 brings the energy 1. `user_powers_db` raises that for each user.
 
-    >>> AsynchronousTaps(users=5, transmit=2, receive=2)(seed=0, frames=3).shape
+    >>> AsynchronousTaps(users=5, tx_antennas=2, antennas=2)(seed=0, frames=3).shape
     (3, 4, 10, 16)
     """
 
     users: int
-    transmit: int = 1
-    receive: int = 1
-    factor: int = 15
+    tx_antennas: int = 1
+    antennas: int = 1
+    spreading: int = 15
     oversampling: int = 2
     paths: int = 3
     offset: float = 10.0
     delay_spread: float = 5.0
-    powers_db: Sequence[float] | None = None
+    user_powers_db: Sequence[float] | None = None
 
     def check(self) -> None:
         require_count("users", self.users, limit=MAX_USERS)
-        require_count("transmit", self.transmit, limit=MAX_ANTENNAS)
-        require_count("receive", self.receive, limit=MAX_ANTENNAS)
-        require_count("factor", self.factor, limit=MAX_TAPS - 1)
+        require_count("tx_antennas", self.tx_antennas, limit=MAX_ANTENNAS)
+        require_count("antennas", self.antennas, limit=MAX_ANTENNAS)
+        require_count("spreading", self.spreading, limit=MAX_TAPS - 1)
         require_count("oversampling", self.oversampling, limit=MAX_OVERSAMPLING)
         require_count("paths", self.paths, limit=MAX_PATHS)
         require_count("the number of taps in a frame", self.branches * self.streams * self.span, limit=MAX_FRAME_TAPS)
         if (
             require_number("offset", self.offset, 0) + require_number("delay_spread", self.delay_spread, 0)
-            > self.factor
+            > self.spreading
         ):
             raise tg.InputError(
                 f"the delay spread is beyond the model: offset + delay_spread is {self.offset:g} + "
-                f"{self.delay_spread:g} chips, but must stay within one symbol of {self.factor}"
+                f"{self.delay_spread:g} chips, but must stay within one symbol of {self.spreading}"
             )
-        if self.powers_db is not None:
-            powers = number_list("powers_db", self.powers_db, "iuf")
+        if self.user_powers_db is not None:
+            powers = number_list("user_powers_db", self.user_powers_db, "iuf")
             if len(powers) != self.users:
-                raise tg.InputError(f"there are {self.users} users but {len(powers)} powers_db")
+                raise tg.InputError(f"there are {self.users} users but {len(powers)} user_powers_db")
             for power in powers:
-                require_number("each of powers_db", power, -MAX_POWER_DB, MAX_POWER_DB)
-            freeze(self, powers_db=powers)
+                require_number("each of user_powers_db", power, -MAX_POWER_DB, MAX_POWER_DB)
+            freeze(self, user_powers_db=powers)
 
     @property
     def branches(self) -> int:
-        return self.receive * self.oversampling
+        return self.antennas * self.oversampling
 
     @property
     def streams(self) -> int:
-        return self.users * self.transmit
+        return self.users * self.tx_antennas
 
     @property
     def span(self) -> int:
-        return self.factor + 1
+        return self.spreading + 1
 
     @property
     def energy(self) -> float:
         """The mean of |taps|^2, summed over all of a frame."""
-        return float(self._powers.sum()) * self.transmit * self.receive / self.factor
+        return float(self._powers.sum()) * self.tx_antennas * self.antennas / self.spreading
 
     @property
     def _powers(self) -> tg.Values:
-        return 10 ** (np.array(self.powers_db or [0] * self.users) / 10)
+        return 10 ** (np.array(self.user_powers_db or [0] * self.users) / 10)
 
     def compute(self, rng: tg.Random) -> tg.Taps:
         drawn = rng.branch("delays").draw(lambda generator: generator.random((self.users, 1 + self.paths, 1)))
@@ -95,8 +95,8 @@ class AsynchronousTaps(tg.Block):
         # Each sample integrates the part of a chip that falls into it.
         edges = np.arange(self.span * self.oversampling + 1)
         pulses = np.diff(np.clip(edges - starts, 0, self.oversampling))
-        pulses *= np.sqrt(self._powers / self.factor / np.square(pulses).sum(axis=(-1, -2)))[..., None, None]
+        pulses *= np.sqrt(self._powers / self.spreading / np.square(pulses).sum(axis=(-1, -2)))[..., None, None]
         phases = pulses.reshape(*pulses.shape[:-1], self.span, self.oversampling).astype(np.complex64)
-        amplitudes = gaussian((self.users, self.transmit, self.receive, self.paths), rng)
+        amplitudes = gaussian((self.users, self.tx_antennas, self.antennas, self.paths), rng)
         taps = np.einsum("...utrp,...upwm->...rmutw", amplitudes, phases)
         return taps.reshape(*rng.shape, self.branches, self.streams, self.span)

@@ -50,7 +50,7 @@ class Fading:
         if require_number("direct", self.direct, -1, 1) and self.doppler is None:
             raise tg.InputError("direct is a share of the Doppler shift, so it needs a doppler")
 
-    def amplitudes(self, blocks: int, paths: int, rng: tg.Random) -> Array:
+    def _amplitudes(self, blocks: int, paths: int, rng: tg.Random) -> Array:
         """complex64, shaped (frames, blocks, paths)."""
         if self.doppler is None:
             scattered = gaussian((blocks, paths), rng)

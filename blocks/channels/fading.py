@@ -68,7 +68,7 @@ class ChannelTaps(tg.Block):
     def compute(self, rng: tg.Random) -> tg.Taps:
         blocks, profile = () if self.blocks is None else (self.blocks,), channel_profile(self.profile)
         if isinstance(profile, MeasuredTaps):
-            return profile.played(blocks, rng)
+            return profile._played(blocks, rng)
         if isinstance(profile, Multipath) and (self.array is not None or self.drift != Drift()):
             draws = (rng.branch(f"user {user}") for user in range(self.users))
             taps = np.stack([self._user_taps(profile, own) for own in draws], axis=-2)
@@ -77,7 +77,7 @@ class ChannelTaps(tg.Block):
         if isinstance(profile, FixedTaps):
             amplitudes = np.ones(rng.shape + shape, np.complex64)
         else:
-            amplitudes = self.fading.amplitudes(self.blocks or 1, shape[-1], rng).reshape(rng.shape + shape)
+            amplitudes = self.fading._amplitudes(self.blocks or 1, shape[-1], rng).reshape(rng.shape + shape)
         return np.einsum("...p,wp->...w", amplitudes, self._modes)  # BLAS would round by the batch's size.
 
     def signatures(self) -> tuple[Array, Array]:
@@ -103,7 +103,7 @@ class ChannelTaps(tg.Block):
         blocks, paths = self.blocks or 1, len(profile.delays)
 
         def geometry(generator: np.random.Generator) -> Array:
-            angles = profile.draw_angles(generator) if isinstance(profile, Clustered) else profile.angles
+            angles = profile._draw_angles(generator) if isinstance(profile, Clustered) else profile.angles
             return np.array([np.zeros(paths) if angles is None else angles, *generator.uniform(-1, 1, (2, paths))])
 
         drawn = rng.branch("paths").draw(geometry)
@@ -112,7 +112,7 @@ class ChannelTaps(tg.Block):
         spatial, temporal = self._signatures(
             profile, angles + time * self.drift.angle * turning, profile.delays + time * self.drift.delay * receding
         )
-        faded = spatial.astype(np.complex64) * self.fading.amplitudes(blocks, paths, rng)[..., None]
+        faded = spatial.astype(np.complex64) * self.fading._amplitudes(blocks, paths, rng)[..., None]
         return faded.swapaxes(-1, -2) @ temporal.astype(np.complex64)
 
     @functools.cached_property

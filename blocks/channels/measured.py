@@ -58,7 +58,7 @@ class MeasuredTaps(FixedTaps):
         _, strengths, directions = np.linalg.svd(self.responses, full_matrices=False)
         return (directions.T * strengths / np.sqrt(len(self.responses)))[:, strengths > 1e-6 * strengths[0]]
 
-    def played(self, blocks: tuple[int, ...], rng: tg.Random) -> Array:
+    def _played(self, blocks: tuple[int, ...], rng: tg.Random) -> Array:
         """The taps (frames, *blocks, W)."""
         count = len(self.responses)
         starts = rng.draw(lambda generator: generator.integers(count))

@@ -1,23 +1,30 @@
 """A channel that moves within a block, in steps."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.channels.fir import convolve
-from turbograph.errors import require_count
+from turbograph.messages import Array
+
+
+class Convolved(NamedTuple):
+    samples: tg.Samples
+    mean_taps: tg.Taps  # One set for each block, which is all that a receiver by blocks can know.
 
 
 class MovingFIR(tg.Block):
     """Convolves a signal (..., blocks, n) with taps (..., blocks steps, W) that change `steps` times a block.
 
-    Each value of the signal meets the taps of the step in which it is sent. The output is (..., blocks,
+    Each value of the signal meets the taps of the step in which it is sent. The samples are (..., blocks,
     n + W - 1). Taps (..., blocks steps, branches, W) give (..., blocks, branches, n + W - 1).
 
-    >>> MovingFIR()([[1, 1]], taps=[[1, 0.5], [2, 1]]).real
+    >>> MovingFIR()([[1, 1]], taps=[[1, 0.5], [2, 1]]).samples.real
     array([[1. , 2.5, 1. ]], dtype=float32)
     """
 
-    def compute(self, signal: tg.Samples, taps: tg.Taps) -> tg.Samples:
+    def compute(self, signal: tg.Samples, taps: tg.Taps) -> Convolved:
         axis = signal.ndim - 2
         if axis < 0 or taps.ndim - signal.ndim not in (0, 1) or taps.shape[:axis] != signal.shape[:axis]:
             raise tg.InputError(
@@ -33,24 +40,19 @@ class MovingFIR(tg.Block):
         hop, span = length // steps, taps.shape[-1]
         links = taps.reshape(*leading, blocks, steps, -1, 1, span)
         pieces = convolve(signal.reshape(*leading, blocks, steps, 1, hop), links, hop + span - 1)
-        shape = (*leading, blocks, *taps.shape[axis + 1 : -1], length + span - 1)
-        if steps == 1:
-            return pieces.reshape(shape)
-        output = np.zeros((*leading, blocks, pieces.shape[-2], shape[-1]), np.complex64)
-        for step in range(steps):
-            output[..., step * hop : (step + 1) * hop + span - 1] += pieces[..., step, :, :]
-        return output.reshape(shape)
+        branches = taps.shape[axis + 1 : -1]
+        return Convolved(
+            _overlapped(pieces, hop).reshape(*leading, blocks, *branches, -1),
+            taps.reshape(*leading, blocks, steps, *branches, span).mean(axis=axis + 1),
+        )
 
 
-class BlockMean(tg.Block):
-    """Taps (frames, blocks steps, ...) to their mean over each block, (frames, blocks, ...)."""
-
-    steps: int
-
-    def check(self) -> None:
-        require_count("steps", self.steps)
-
-    def compute(self, taps: tg.Taps) -> tg.Taps:
-        if taps.ndim < 3 or taps.shape[1] % self.steps:
-            raise tg.InputError(f"taps must be shaped (frames, {self.steps} blocks, ..., delay), got {taps.shape}")
-        return taps.reshape(len(taps), -1, self.steps, *taps.shape[2:]).mean(axis=2)
+def _overlapped(pieces: Array, hop: int) -> Array:
+    """The sum (..., branches, time) of pieces (..., steps, branches, length) that start `hop` apart."""
+    *leading, steps, branches, length = pieces.shape
+    if steps == 1:
+        return pieces[..., 0, :, :]
+    total = np.zeros((*leading, branches, (steps - 1) * hop + length), np.complex64)
+    for step in range(steps):
+        total[..., step * hop : step * hop + length] += pieces[..., step, :, :]
+    return total

@@ -19,29 +19,29 @@ class Clustered(Multipath):
     """Paths whose angles are drawn anew for each user and frame.
 
     Each cluster has a direction, uniform within `sector` degrees of broadside. Each path lies off it by its
-    `angles`, if given, and by a Laplacian angle whose rms is `spread`. `clusters` numbers each path's cluster
+    `angles`, if given, and by a Laplacian angle whose rms is `angle_spread`. `clusters` numbers each path's cluster
     from 0; without it, there is one.
     """
 
     clusters: Sequence[int] | None = field(default=None, kw_only=True)
     sector: float = field(default=60.0, kw_only=True)
-    spread: float = field(default=0.0, kw_only=True)
+    angle_spread: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_number("sector", self.sector, 0, 180)
-        require_number("spread", self.spread, 0, 180)
+        require_number("angle_spread", self.angle_spread, 0, 180)
         paths = len(self.delays)
         clusters = number_list("clusters", [0] * paths if self.clusters is None else self.clusters, "iu")
         if len(clusters) != paths or not 0 <= clusters.min() <= clusters.max() < paths:
             raise InputError(f"clusters needs a number from 0 to {paths - 1} for each of the {paths} paths")
         freeze(self, clusters=clusters)
 
-    def draw_angles(self, generator: np.random.Generator) -> Array:
+    def _draw_angles(self, generator: np.random.Generator) -> Array:
         """The paths' angles for one user in one frame."""
         paths = len(self.delays)
         directions = generator.uniform(-self.sector, self.sector, paths)[np.array(self.clusters)]
-        return directions + generator.laplace(0, self.spread / np.sqrt(2), paths) + np.array(self.angles or 0)
+        return directions + generator.laplace(0, self.angle_spread / np.sqrt(2), paths) + np.array(self.angles or 0)
 
 
 @dataclass(frozen=True)
@@ -79,18 +79,19 @@ _ENVIRONMENTS = {
 }
 
 
-def cost259(environment: Environment, chip_rate: float = 3.84e6, span: int = 45) -> Clustered:
+def cost259(environment: Environment, symbol_rate: float = 3.84e6, span: int = 45) -> Clustered:
     """A stand-in for the COST 259 directional model: typical urban, rural area, bad urban or hilly terrain.
 
     Delays and powers are the fixed ones of 3GPP TR 25.943, where the full model draws them. The rest is
     ours: the spreads (10 degrees in a town, 5 outside), Rayleigh fading on every path, "gbu" as two urban
     clusters 5 us and 3 dB apart, and the hills of "ght" at 7.5 us, not 15, so that 45 chips hold them.
+    Where symbols are spread, `symbol_rate` is that of the chips.
 
     >>> len(cost259("gbu").delays)
     40
     """
     require_choice("environment", environment, get_args(Environment))
-    chips = require_number("chip_rate", chip_rate, least=1) * 1e-6
+    chips = require_number("symbol_rate", symbol_rate, least=1) * 1e-6
     spread, clusters = _ENVIRONMENTS[environment]
     paths = [
         ((float(delay) + later) * chips, 10 ** ((float(power) + gain) / 10), number)
@@ -98,4 +99,4 @@ def cost259(environment: Environment, chip_rate: float = 3.84e6, span: int = 45)
         for delay, power in zip(delays.split(), powers.split(), strict=True)
     ]
     delays, powers, numbers = zip(*paths, strict=True)
-    return Clustered(delays, powers, span, clusters=numbers, spread=spread)
+    return Clustered(delays, powers, span, clusters=numbers, angle_spread=spread)

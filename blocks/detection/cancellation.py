@@ -52,9 +52,9 @@ class _WindowDetector(MultiuserDetector):
         """The arguments that both kernels start with."""
         assert isinstance(self.window, tuple)
         (rows, branches, streams, span), period = taps.shape, chips.shape[2]
-        memory = -(-(span - 1) // self.factor)
+        memory = -(-(span - 1) // self.spreading)
         before, after = min(self.window[0], n - 1), min(self.window[1], n - 1 + memory)
-        layout = Layout(n, streams, 1, branches, self.factor, span, period, memory, before + after + memory + 2)
+        layout = Layout(n, streams, 1, branches, self.spreading, span, period, memory, before + after + memory + 2)
         single, working = streams_room(layout)
         unknown = np.zeros((rows, n, streams), np.complex64), np.ones((rows, n, streams), np.float32)
         arrays = [as_rows(a, rows) for a in (samples.swapaxes(1, 2), taps.transpose(0, 2, 3, 1), chips, *unknown)]
@@ -92,7 +92,7 @@ class SerialCanceller(_WindowDetector):
     def _outputs(self, samples: Array, taps: Array, chips: Array, n: int) -> Array:
         """What stands for the MMSE filters' outputs, (rows, streams, n)."""
         arrays, layout, before, after = self._staged(samples, taps, chips, n, np.complex64)
-        outputs, length = np.empty((len(taps), n, layout.streams), np.complex64), (before + after + 1) * self.factor
+        outputs, length = np.empty((len(taps), n, layout.streams), np.complex64), (before + after + 1) * self.spreading
         room = workspace(length * layout.branches + layout.slots * layout.streams, np.complex64)
         order = self._order(length, layout.branches)
         iterate_windows(*arrays, layout, before, after, as_rows(outputs, len(taps)), room, self.sweeps, order)
@@ -125,20 +125,20 @@ class GaussSeidelDetector(SerialCanceller):
 
 
 class BlastDetector(_WindowDetector):
-    """MMSE-BLAST: the filters (35) suppress the other users, and a user's own `antennas` are nulled and cancelled.
+    """MMSE-BLAST: the filters (35) suppress the other users, and a user's own `tx_antennas` are nulled and cancelled.
 
     The antenna with the least noise is decided first. As in the paper, what the filters leave of the other
     users counts as nothing, so the LLRs are too sure of themselves under a heavy load.
     """
 
-    antennas: int = 1
+    tx_antennas: int = 1
 
     def check(self) -> None:
         super().check()
-        require_count("antennas", self.antennas)
+        require_count("tx_antennas", self.tx_antennas)
 
     def _estimate(self, samples: Array, taps: Array, chips: Array, known: tg.SoftSymbols) -> tuple[Array, Array]:
-        (rows, streams, n), count = known.mean.shape, self.antennas
+        (rows, streams, n), count = known.mean.shape, self.tx_antennas
         if streams % count:
             raise tg.InputError(f"{streams} streams are not users with {count} antennas each")
         arrays, layout, before, after = self._staged(samples, taps, chips, n, np.complex128)
@@ -165,7 +165,7 @@ class BlastDetector(_WindowDetector):
         """Once a symbol is decided, its noise is known, and so is a part of the others'. This equals V-BLAST."""
         estimate, variance = np.zeros(symbols.shape, np.complex64), np.zeros(symbols.shape, np.float32)
         is_done = np.zeros(symbols.shape, bool)
-        for _ in range(self.antennas):
+        for _ in range(self.tx_antennas):
             powers = np.maximum(np.einsum("...ii->...i", covariance).real, 1e-30)
             best = np.where(is_done, np.inf, powers).argmin(axis=-1, keepdims=True)
             own, power = np.take_along_axis(symbols, best, -1), np.take_along_axis(powers, best, -1)

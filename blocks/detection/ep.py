@@ -46,23 +46,24 @@ class StreamFilter(tg.Block):
         known = given_or_blank(detector._alphabet, symbols, shape)
         samples, taps, codes, mean, variance = (
             array.reshape(-1, *array.shape[len(shape) - 2 :])
-            for array in (samples, taps, symbol_chips(chips, detector.factor, shape), *known)
+            for array in (samples, taps, symbol_chips(chips, detector.spreading, shape), *known)
         )
         estimates = detector._estimate(samples, taps, codes, tg.SoftSymbols(mean, variance))
         return Estimates(*(part.reshape(shape) for part in estimates))
 
 
 class EPDetector(ExpectationPropagation):
-    """Expectation propagation around `WidelyLinearDetector`. Its `factor` and ports are those of `MultiuserDetector`.
+    """Expectation propagation around `WidelyLinearDetector`.
 
-    The other parameters, and the port `iteration`, are those of `EPEqualizer`.
+    `spreading` and the ports are those of `MultiuserDetector`. The other parameters, and the port `iteration`,
+    are those of `EPEqualizer`.
 
     >>> EPDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
     array([[ True],
            [False]])
     """
 
-    factor: int = 1
+    spreading: int = 1
 
     def check(self) -> None:
         super().check()
@@ -70,7 +71,7 @@ class EPDetector(ExpectationPropagation):
 
     @property
     def _detector(self) -> MultiuserDetector:
-        return WidelyLinearDetector(self.constellation, self.factor, self.window, name="its filter")
+        return WidelyLinearDetector(self.constellation, self.spreading, self.window, name="its filter")
 
     def build(
         self,

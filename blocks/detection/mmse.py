@@ -12,17 +12,17 @@ from turbograph.messages import Array
 
 
 class MultiuserDetector(Modulated):
-    """The exact MMSE detector with priors, for streams of n symbols, spread by `factor`, that reach several branches.
+    """The exact MMSE detector with priors, for streams of n symbols of `spreading` chips that reach several branches.
 
     Without a prior it is the linear MMSE block detector. With one, each symbol's filter is made from
     the variances of all others once their means are cancelled, as in Wang and Poor, "Iterative (turbo)
-    soft interference cancellation and decoding for coded CDMA". With a `factor` of 1 it detects plain MIMO.
+    soft interference cancellation and decoding for coded CDMA". With a `spreading` of 1 it detects plain MIMO.
 
     With `window=(before, after)`, symbol i uses the samples of the symbol intervals i - before to
     i + after; "auto" covers the channel and 7 chips on each side. The default, None, uses the whole
     block, which is both better and faster. Time is linear in n either way.
 
-        samples    (..., branches, n factor + W - 1), the full convolution
+        samples    (..., branches, n spreading + W - 1), the full convolution
         taps       (branches, streams, W) or (..., branches, streams, W)
         noise_var  one number, or one for each frame or block
         prior      (..., streams, m n), for m bits in a symbol
@@ -35,12 +35,12 @@ class MultiuserDetector(Modulated):
            [False]])
     """
 
-    factor: int = 1
+    spreading: int = 1
     window: Window = None
 
     def check(self) -> None:
         super().check()
-        require_count("factor", self.factor, limit=MAX_FACTOR)
+        require_count("spreading", self.spreading, limit=MAX_FACTOR)
         object.__setattr__(self, "window", checked_window(self.window))
 
     def compute(
@@ -54,14 +54,14 @@ class MultiuserDetector(Modulated):
     ) -> tg.Extrinsic:
         shape = self._symbol_shape(samples, taps)
         require_prior_fits(self._alphabet, prior, shape)
-        codes = symbol_chips(chips, self.factor, shape)
+        codes = symbol_chips(chips, self.spreading, shape)
         received, links = whitened(samples, taps, noise_var, noise_cov)
         known = prior_symbols(self._alphabet, prior, (len(received), *shape[-2:]))
         estimate, precision = self._estimate(received, links, codes.reshape(-1, *codes.shape[-3:]), known)
         return extrinsic_llrs(self._alphabet, estimate.reshape(shape), precision, prior)
 
     def _estimate(self, samples: Array, taps: Array, chips: Array, known: tg.SoftSymbols) -> tuple[Array, Array]:
-        automatic = -(-MARGIN // self.factor), -(-(taps.shape[-1] + MARGIN) // self.factor)
+        automatic = -(-MARGIN // self.spreading), -(-(taps.shape[-1] + MARGIN) // self.spreading)
         return estimate_streams(samples, taps, chips, known, automatic if self.window == "auto" else self.window)
 
     def _symbol_shape(self, samples: Array, taps: Array) -> tuple[int, ...]:
@@ -71,10 +71,10 @@ class MultiuserDetector(Modulated):
                 f"but they are shaped {samples.shape} and {taps.shape}"
             )
         span = require_count("the number of taps", taps.shape[-1], limit=MAX_TAPS)
-        n, spare = divmod(samples.shape[-1] - span + 1, self.factor)
+        n, spare = divmod(samples.shape[-1] - span + 1, self.spreading)
         if n < 1 or spare:
             raise tg.InputError(
-                f"{samples.shape[-1]} samples do not fit: n symbols of {self.factor} chips through {span} taps "
-                f"give {self.factor} n + {span - 1}"
+                f"{samples.shape[-1]} samples do not fit: n symbols of {self.spreading} chips through {span} taps "
+                f"give {self.spreading} n + {span - 1}"
             )
         return (*samples.shape[:-2], taps.shape[-2], n)

@@ -69,7 +69,7 @@ class AlamoutiDetector(MultiuserDetector):
         shape = (*leading, antennas // 2, n)
         require_prior_fits(self._alphabet, prior, shape)
         received, links = whitened(samples, taps, noise_var, noise_cov)
-        codes = symbol_chips(chips, self.factor, sent)
+        codes = symbol_chips(chips, self.spreading, sent)
         codes = codes[..., np.arange(n) % codes.shape[-2], :].reshape(len(received), antennas // 2, 2, n // 2, 2, -1)
         known = prior_symbols(self._alphabet, prior, (len(received), *shape[-2:]))
         estimate, precision = self._estimate_pairs(received, links, codes, known)
@@ -81,7 +81,7 @@ class AlamoutiDetector(MultiuserDetector):
         units = np.array([[1, 0], [0, 1]] if is_real else [[1, 0], [1j, 0], [0, 1], [0, 1j]], np.complex64)
         parts = len(units) // 2
         patterns = alamouti(units).reshape(len(units), 2, 1, 2, 1)
-        chips = (codes[:, :, None] * patterns).reshape(rows, -1, n // 2, 2 * self.factor)
+        chips = (codes[:, :, None] * patterns).reshape(rows, -1, n // 2, 2 * self.spreading)
         links = np.repeat(taps.reshape(*taps.shape[:2], users, 1, -1), len(units), axis=3)
         links = links.reshape(*taps.shape[:2], -1, taps.shape[-1])
 
@@ -112,7 +112,7 @@ class AlamoutiDetector(MultiuserDetector):
 
         def stacked(values: Array) -> Array:
             others = [(0, 0)] * (values.ndim - 1)
-            halves = [(values, (2 * self.factor, 0)), (values.conj(), (self.factor, self.factor))]
+            halves = [(values, (2 * self.spreading, 0)), (values.conj(), (self.spreading, self.spreading))]
             return np.concatenate([np.pad(half, [*others, delay]) for half, delay in halves], axis=1)
 
         return estimate_streams(stacked(samples), stacked(taps), chips, known, window=(-1, 1))

@@ -15,7 +15,7 @@ _LEAST_GAIN = 1e-3  # A frame too weak to show any path still gives the RAKE a d
 
 
 class DopplerBayesEstimator(CellBlock):
-    """Taps (..., slots, branches, span) from fingers and `received`, the `SlotCovariance`. It is told nothing else.
+    """Taps (..., slots, branches, span) from fingers and `sample_cov`, the `SlotCovariance`. It is told nothing else.
 
     The pilots' estimate errs by about the samples' covariance over NP, independently in each slot. So it is
     whitened by that, and taken by a cosine transform over the slots, where each coefficient is modelled as
@@ -25,10 +25,10 @@ class DopplerBayesEstimator(CellBlock):
     It smooths over the whole frame, so a slot's estimate draws on later slots too, as the paper's does.
     """
 
-    def compute(self, fingers: tg.Samples, received: tg.Values) -> tg.Taps:
+    def compute(self, fingers: tg.Samples, sample_cov: tg.Values) -> tg.Taps:
         estimates = PilotEstimator(self.cell).compute(fingers)
-        require_slot_covariances(received, estimates)
-        error = received.mean(axis=-3, dtype=complex) / self.cell.pilot_chips
+        require_slot_covariances(sample_cov, estimates)
+        error = sample_cov.mean(axis=-3, dtype=complex) / self.cell.pilot_chips
         taps = np.empty_like(estimates)
         for frame in np.ndindex(estimates.shape[:-3]):
             pilots = as_vectors(fingers[frame][:, : self.cell.pilots])

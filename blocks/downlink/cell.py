@@ -14,6 +14,7 @@ from turbograph.messages import Array
 
 CHIP_RATE = 3_840_000
 SLOT_CHIPS = 2560
+PHASES = 2  # Samples in a chip.
 MAX_SLOTS = 9600
 MAX_SPAN = 128
 PILOT = np.complex64((1 + 1j) / 2**0.5)  # Under the scrambling, one sequence of pilots is as good as another.
@@ -21,9 +22,9 @@ PILOT = np.complex64((1 + 1j) / 2**0.5)  # Under the scrambling, one sequence of
 
 @dataclass(frozen=True)
 class Cell:
-    """Users with these spreading `factors`, of which the first is ours and starts each slot with `pilots` symbols.
+    """Users with these `spreading` factors, of which the first is ours and starts each slot with `pilots` symbols.
 
-    `indices` picks each user's OVSF code; without it, free codes are allocated. Our chips have unit
+    `code_indices` picks each user's OVSF code; without it, free codes are allocated. Our chips have unit
     power, and all users' symbols have the same energy.
 
     >>> cell = Cell([256, 128, 16])
@@ -31,38 +32,38 @@ class Cell:
     (((256, 18), (128, 8), (16, 0)), 19.0, 6)
     """
 
-    factors: Sequence[int] = field(repr=False)
+    spreading: Sequence[int] = field(repr=False)
     pilots: int = 4
-    indices: Sequence[int] | None = field(default=None, repr=False)
+    code_indices: Sequence[int] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        freeze(self, factors=number_list("factors", self.factors, "iu"))
-        if self.indices is not None:
-            freeze(self, indices=number_list("indices", self.indices, "iu"))
-            if len(self.indices) != len(self.factors):
-                raise tg.InputError(f"there are {len(self.factors)} users but {len(self.indices)} code indices")
+        freeze(self, spreading=number_list("spreading", self.spreading, "iu"))
+        if self.code_indices is not None:
+            freeze(self, code_indices=number_list("code_indices", self.code_indices, "iu"))
+            if len(self.code_indices) != len(self.spreading):
+                raise tg.InputError(f"there are {len(self.spreading)} users but {len(self.code_indices)} code indices")
         require_orthogonal(self.codes)
-        if SLOT_CHIPS % max(self.factors):
-            raise tg.InputError(f"a slot of {SLOT_CHIPS} chips takes factors up to 512, got {max(self.factors)}")
+        if SLOT_CHIPS % max(self.spreading):
+            raise tg.InputError(f"a slot of {SLOT_CHIPS} chips takes factors up to 512, got {max(self.spreading)}")
         if require_count("pilots", self.pilots, least=2) >= self.symbols:
             raise tg.InputError(f"{self.pilots} pilots leave no room for data in a slot of {self.symbols} symbols")
 
     @functools.cached_property
     def codes(self) -> tuple[tuple[int, int], ...]:
         """Each user's (factor, index)."""
-        if self.indices is None:
-            return tuple(allocate_ovsf(self.factors))
-        return tuple(zip(self.factors, self.indices, strict=True))
+        if self.code_indices is None:
+            return tuple(allocate_ovsf(self.spreading))
+        return tuple(zip(self.spreading, self.code_indices, strict=True))
 
     @property
-    def factor(self) -> int:
+    def _factor(self) -> int:
         """Our spreading factor, N in the paper."""
-        return self.factors[0]
+        return self.spreading[0]
 
     @property
     def symbols(self) -> int:
         """Our symbols in a slot."""
-        return SLOT_CHIPS // self.factor
+        return SLOT_CHIPS // self._factor
 
     @property
     def data(self) -> int:
@@ -72,19 +73,19 @@ class Cell:
     @property
     def pilot_chips(self) -> int:
         """NP in the paper."""
-        return self.pilots * self.factor
+        return self.pilots * self._factor
 
     @property
     def power(self) -> float:
         """Of all users' chips together: the load times our factor."""
-        return sum(self.factor / factor for factor in self.factors)
+        return sum(self._factor / factor for factor in self.spreading)
 
     @functools.cached_property
     def _hadamard_rows(self) -> dict[int, Array]:
         """For each factor, ours first, its users' codes as rows of the Hadamard matrix."""
         return {
             factor: np.array([hadamard_row(*code) for code in self.codes if code[0] == factor])
-            for factor in dict.fromkeys(self.factors)
+            for factor in dict.fromkeys(self.spreading)
         }
 
 

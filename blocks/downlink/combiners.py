@@ -49,7 +49,7 @@ class Rake(_Combiner):
 class ChipEqualizer(_Combiner):
     """The linear MMSE estimate of the cell's chips, despread. It restores the codes' orthogonality.
 
-    The filter is R^-1 h for the slot's `taps` h, and its covariance R, `received` from `SlotCovariance`.
+    The filter is R^-1 h for the slot's `taps` h, and its covariance R, `sample_cov` from `SlotCovariance`.
     So it is told no power, and suppresses other cells too. As it is fixed within a slot, it commutes
     with despreading, and is applied to the fingers. `loading` times R's mean diagonal is added to R,
     which two samples a chip leave nearly singular.
@@ -61,12 +61,12 @@ class ChipEqualizer(_Combiner):
         super().check()
         require_number("loading", self.loading, 1e-4, 1e6)
 
-    def compute(self, fingers: tg.Samples, taps: tg.Taps, received: tg.Values) -> Combined:
+    def compute(self, fingers: tg.Samples, taps: tg.Taps, sample_cov: tg.Values) -> Combined:
         self._require_fit(fingers, taps)
-        require_slot_covariances(received, taps)
-        size = received.shape[-1]
-        power = np.trace(received, axis1=-2, axis2=-1).real[..., None, None] / size
-        gram = (received * (1 / np.where(power > 0, power, 1))).astype(np.complex64, copy=False)
+        require_slot_covariances(sample_cov, taps)
+        size = sample_cov.shape[-1]
+        power = np.trace(sample_cov, axis1=-2, axis2=-1).real[..., None, None] / size
+        gram = (sample_cov * (1 / np.where(power > 0, power, 1))).astype(np.complex64, copy=False)
         gram[..., range(size), range(size)] += self.loading
         weights = NormalEquations(gram, taps.reshape(*taps.shape[:-2], 1, size)).solve()
         return self._combined(fingers, taps, as_vectors(weights))

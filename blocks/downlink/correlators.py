@@ -64,7 +64,7 @@ class SlotCovariance(tg.Block):
         return covariances
 
 
-def require_slot_covariances(received: Array, taps: Array) -> None:
+def require_slot_covariances(sample_cov: Array, taps: Array) -> None:
     """Refuse anything but a `SlotCovariance` for each slot of these taps."""
     size = math.prod(taps.shape[-2:])
-    require_shape("received", received, (*taps.shape[:-2], size, size), f"taps shaped {taps.shape}")
+    require_shape("sample_cov", sample_cov, (*taps.shape[:-2], size, size), f"taps shaped {taps.shape}")

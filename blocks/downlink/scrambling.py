@@ -1,14 +1,12 @@
 """The long code that tells one cell from another."""
 
 import functools
-from typing import Annotated
 
 import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.downlink.cell import MAX_SLOTS, SLOT_CHIPS
 from turbograph.blocks.modulation.mapping import Mapper
-from turbograph.blocks.shapes import require_shape
 from turbograph.blocks.sources.bits import RandomBits
 from turbograph.errors import require_count
 from turbograph.messages import Array
@@ -32,10 +30,7 @@ def _m_sequence(start: tuple[int, ...], feedback: tuple[int, ...]) -> Array:
 
 
 def gold_code(number: int) -> Array:
-    """The 38,400 chips of a downlink scrambling code of 3GPP TS 25.213, section 5.2.2, scaled to unit power.
-
-    The primary codes are the numbers 0, 16, 32 and so on up to 8176.
-    """
+    """The 38,400 chips of a downlink scrambling code of 3GPP TS 25.213, section 5.2.2, scaled to unit power."""
     require_count("the scrambling code's number", number, least=0, limit=_PERIOD - 1)
     x, y = _m_sequence((1,) + (0,) * (_DEGREE - 1), (0, 7)), _m_sequence((1,) * _DEGREE, (0, 5, 7, 10))
     places = np.arange(_RADIO_FRAME)[:, None] + np.array([0, _QUADRATURE_LEAD])
@@ -45,7 +40,8 @@ def gold_code(number: int) -> Array:
 class ScramblingCode(tg.Block):
     """QPSK chips (frames, slots, 2560): random ones, as the paper assumes, or the Gold code of this `number`.
 
-    A Gold code starts with the frame, and repeats every 15 slots.
+    The Gold codes are those of 3GPP TS 25.213, whose primary ones have the numbers 0, 16, 32 and so on up to 8176.
+    A code starts with the frame, and repeats every 15 slots.
     """
 
     slots: int
@@ -60,11 +56,3 @@ class ScramblingCode(tg.Block):
         if self.number is None:
             return Mapper("qpsk").compute(RandomBits(2 * SLOT_CHIPS, self.slots).compute(rng))
         return np.resize(gold_code(self.number), (self.slots, SLOT_CHIPS)) * np.ones((*rng.shape, 1, 1), np.float32)
-
-
-class Scrambler(tg.Block):
-    """Multiplies chips by a scrambling `code` of the same shape."""
-
-    def compute(self, chips: tg.Samples, code: Annotated[tg.Samples, tg.Aside()]) -> tg.Samples:
-        require_shape("code", code, chips.shape, "these chips")
-        return chips * code

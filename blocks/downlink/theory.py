@@ -5,29 +5,29 @@ from typing import NamedTuple
 import numpy as np
 
 from turbograph.arguments import checked
-from turbograph.blocks.downlink.air import PHASES, ChipPaths, receive_filter
-from turbograph.blocks.downlink.cell import Cell
-from turbograph.errors import require_number
+from turbograph.blocks.downlink.cell import PHASES, Cell
+from turbograph.blocks.downlink.front_end import MobileFrontEnd, receive_filter
+from turbograph.blocks.downlink.paths import DownlinkTaps
 from turbograph.messages import Array
 
 
 class Covariances(NamedTuple):
     """Means over fading, symbols and random scrambling."""
 
-    channel: Array  # Gamma
-    received: Array  # (10)
-    estimates: Array  # (11)
+    channel_cov: Array  # Gamma
+    sample_cov: Array  # (10)
+    estimate_cov: Array  # (11)
 
     @property
     def pilot_mse(self) -> float:
         """Of (7), over the channel's energy."""
-        return float(np.trace(self.estimates).real / np.trace(self.channel).real - 1)
+        return float(np.trace(self.estimate_cov).real / np.trace(self.channel_cov).real - 1)
 
     @property
     def wiener_mse(self) -> float:
         """Of the true Wiener estimate, likewise."""
-        explained = self.channel @ np.linalg.pinv(self.estimates, hermitian=True) @ self.channel
-        return float(1 - np.trace(explained).real / np.trace(self.channel).real)
+        explained = self.channel_cov @ np.linalg.pinv(self.estimate_cov, hermitian=True) @ self.channel_cov
+        return float(1 - np.trace(explained).real / np.trace(self.channel_cov).real)
 
 
 def _toeplitz(covariance: Array, span: int) -> Array:
@@ -39,10 +39,10 @@ def _toeplitz(covariance: Array, span: int) -> Array:
 
 
 @checked
-def downlink_covariances(cell: Cell, paths: ChipPaths, noise_var: float, neighbour_gain: float = 0.0) -> Covariances:
-    """With `FilteredNoise` of this variance, and a second cell like the first, `neighbour_gain` times as strong."""
-    channel, span = paths.covariance, paths.span
+def downlink_covariances(cell: Cell, channel: DownlinkTaps, front_end: MobileFrontEnd) -> Covariances:
+    """The covariances of the taps, the samples and the pilots' estimates. Any second cell is like the first."""
+    taps, span = channel.covariance, channel.span
     noise = receive_filter(span).swapaxes(0, 1).reshape(PHASES, -1)
-    received = cell.power * (1 + require_number("neighbour_gain", neighbour_gain, 0)) * _toeplitz(channel, span)
-    received = received + require_number("noise_var", noise_var, 0) * _toeplitz(noise.T @ noise, span)
-    return Covariances(channel, received, channel + (received - cell.power * channel) / cell.pilot_chips)
+    samples = cell.power * (1 + front_end.neighbour_gain) * _toeplitz(taps, span)
+    samples = samples + front_end.noise_var * _toeplitz(noise.T @ noise, span)
+    return Covariances(taps, samples, taps + (samples - cell.power * taps) / cell.pilot_chips)

@@ -58,18 +58,18 @@ class ClassicalCovariance(tg.Block):
 
 
 class ConsistentCovariance(CellBlock):
-    """(16): the estimates' covariance less that of the samples, `received` from `SlotCovariance`, over NP.
+    """(16): the estimates' covariance less that of the samples, `sample_cov` from `SlotCovariance`, over NP.
 
     By (13), it tends to the channel's covariance times 1 - cell.power / NP. Only `centred` uses the cell's power.
     """
 
     centred: bool = False
 
-    def compute(self, estimates: tg.Taps, received: tg.Values) -> tg.Values:
+    def compute(self, estimates: tg.Taps, sample_cov: tg.Values) -> tg.Values:
         mean, _, scatter = _Moments.of(estimates, self.centred, is_inverted=False)
-        require_slot_covariances(received, estimates)
+        require_slot_covariances(sample_cov, estimates)
         # The samples' covariance holds the mean's outer product too, which must not be taken out twice.
-        error = received.mean(axis=-3, dtype=complex) - self.cell.power * mean @ adjoint(mean)
+        error = sample_cov.mean(axis=-3, dtype=complex) - self.cell.power * mean @ adjoint(mean)
         return scatter - error / self.cell.pilot_chips
 
 
@@ -93,12 +93,12 @@ class WienerEstimate(NamedTuple):
 
 
 class WienerEstimator(tg.Block):
-    """The modified Wiener estimate (17), within the strongest eigenvectors of the channel's `covariance`.
+    """The modified Wiener estimate (17), within the strongest eigenvectors of `channel_cov`.
 
     `rank` is their number, or a rule: "full" keeps all, "positive" those with positive eigenvalues, and
     "gap", (19), stops where an eigenvalue's size is smallest against that of the one before it.
 
-    `scatter` is the covariance of the estimates; left out, it is measured, as in (14). With both from
+    `estimate_cov` is the covariance of the estimates; left out, it is measured, as in (14). With both from
     `downlink_covariances`, this is the true Wiener estimate.
     """
 
@@ -111,7 +111,7 @@ class WienerEstimator(tg.Block):
         else:
             require_count("rank", self.rank)
 
-    def require_fit(self, slots: int, size: int) -> None:
+    def _require_fit(self, slots: int, size: int) -> None:
         """Refuse beforehand a frame that `compute` would refuse."""
         _require_slots(slots, size, self.centred)
         self._require_rank(size)
@@ -120,11 +120,14 @@ class WienerEstimator(tg.Block):
         if not isinstance(self.rank, str) and self.rank > size:
             raise tg.InputError(f"the rank {self.rank} is above the number of taps, {size}")
 
-    def compute(self, estimates: tg.Taps, covariance: tg.Values, scatter: tg.Values | None = None) -> WienerEstimate:
-        mean, deviations, measured = _Moments.of(estimates, self.centred, is_inverted=scatter is None)
+    def compute(
+        self, estimates: tg.Taps, channel_cov: tg.Values, estimate_cov: tg.Values | None = None
+    ) -> WienerEstimate:
+        mean, deviations, measured = _Moments.of(estimates, self.centred, is_inverted=estimate_cov is None)
         leading, size = measured.shape[:-2], measured.shape[-1]
-        scatter = measured if scatter is None else _matrices("scatter", scatter, leading, size)
-        values, basis = (part[..., ::-1] for part in np.linalg.eigh(_matrices("covariance", covariance, leading, size)))
+        scatter = measured if estimate_cov is None else _matrices("estimate_cov", estimate_cov, leading, size)
+        channel_cov = _matrices("channel_cov", channel_cov, leading, size)
+        values, basis = (part[..., ::-1] for part in np.linalg.eigh(channel_cov))
         self._require_rank(size)
         rank = rank_by_rule(self.rank, values) if isinstance(self.rank, str) else np.full(leading, self.rank)
         basis = basis * (np.arange(size) < rank[..., None, None])

@@ -45,7 +45,7 @@ class BayesEstimator(BurstBlock):
     The guard must outlast the channel, since the samples at the start of a burst count too.
 
         samples    (..., blocks, time), or (..., blocks, branches, time) for bursts with a row of training for each user
-        symbols    what the decoders know of the data, shaped as before `Spreader(factor)` and `Framer`
+        symbols    what the decoders know of the data, shaped as before `Spreader(spreading)` and `Framer`
         chips      as `Spreader` takes them
         taps       (..., blocks, span), or (..., blocks, branches, users, span)
         noise_var  (...), without branches
@@ -53,21 +53,21 @@ class BayesEstimator(BurstBlock):
     """
 
     span: int
-    factor: int = field(default=1, kw_only=True)
+    spreading: int = field(default=1, kw_only=True)
 
     def check(self) -> None:
         super().check()
         burst, memory = self.burst, require_count("span", self.span, limit=MAX_TAPS) - 1
-        if burst.field_length % require_count("factor", self.factor, limit=MAX_FACTOR):
-            raise tg.InputError(f"a data field of {burst.field_length} chips is no multiple of {self.factor}")
-        if self.factor > 1 and burst.streams is None:
+        if burst.field_length % require_count("spreading", self.spreading, limit=MAX_FACTOR):
+            raise tg.InputError(f"a data field of {burst.field_length} chips is no multiple of {self.spreading}")
+        if self.spreading > 1 and burst.streams is None:
             raise tg.InputError("spread bursts need a row of training for each user, even for one: use midambles")
         if burst.guard < memory:
             raise tg.InputError(f"{self.span} taps need a guard of {memory}, but the bursts have {burst.guard}")
-        self.require_branches(1)
+        self._require_branches(1)
         _ = self._gram
 
-    def require_branches(self, branches: int) -> None:
+    def _require_branches(self, branches: int) -> None:
         """Refuse a number of antennas whose noise the training cannot show."""
         if self._freedom < branches:
             raise tg.InputError(
@@ -87,7 +87,7 @@ class BayesEstimator(BurstBlock):
         self._require_bursts("samples", samples, burst.length - burst.guard, inner=() if is_flat else (None,))
         heard = samples[..., None, :] if is_flat else samples
         leading, frames = heard.shape[:-3], heard.reshape(-1, *heard.shape[-3:])
-        self.require_branches(frames.shape[2])
+        self._require_branches(frames.shape[2])
         known, power = self._known(leading, symbols, chips)
         reach = burst.training_start + burst.training_length if symbols is None else burst.length - burst.guard
         used = slice(burst.training_start if symbols is None else 0, min(reach + self.span - 1, frames.shape[-1]))
@@ -108,13 +108,13 @@ class BayesEstimator(BurstBlock):
     ) -> tuple[tg.SoftSymbols, Array]:
         """Whole bursts (frames, blocks, streams, span - 1 + length) after silence, and their chips' mean power."""
         burst, frames = self.burst, math.prod(leading)
-        shape = (*leading, burst.blocks, *burst._inner, burst.field_length // self.factor)
+        shape = (*leading, burst.blocks, *burst._inner, burst.field_length // self.spreading)
         if symbols is None:
             symbols = tg.SoftSymbols(np.zeros(shape, np.complex64), np.ones(shape, np.float32))
         require_shape("symbols", symbols.mean, shape, "these bursts")
         power = np.ones(frames)
-        if chips is not None or self.factor > 1:
-            codes = symbol_chips(chips, self.factor, shape)
+        if chips is not None or self.spreading > 1:
+            codes = symbol_chips(chips, self.spreading, shape)
             powers = np.square(np.abs(codes))
             symbols = tg.SoftSymbols(spread_symbols(symbols.mean, codes), spread_symbols(symbols.variance, powers))
             power = powers.reshape(frames, -1).mean(axis=1, dtype=float)

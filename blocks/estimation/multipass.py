@@ -7,7 +7,7 @@ equalization for MIMO long-code DS/CDMA systems". All estimators here have the s
     training   (..., streams, length), the chips that `Preamble` sent
     noise_var  one number, or one for each frame
     symbols    (..., streams, n), what is known of the data; without them, training alone is used
-    chips      of the data, as `Spreader(factor)` takes them
+    chips      of the data, as `Spreader(spreading)` takes them
     taps       (..., branches, streams, span)
     noise_var  (...), the noise that a detector should reckon with beside these taps
 """
@@ -64,17 +64,17 @@ class MultipassEstimator(tg.Block):
     """Least squares for `span` taps of each stream: (21) on the training, and (39) with the symbols' means as more."""
 
     span: int
-    factor: int = 1
+    spreading: int = 1
 
     def check(self) -> None:
         require_count("span", self.span, limit=MAX_TAPS)
-        require_count("factor", self.factor, limit=MAX_FACTOR)
+        require_count("spreading", self.spreading, limit=MAX_FACTOR)
 
-    def require_training(self, streams: int, length: int) -> None:
+    def _require_training(self, streams: int, length: int) -> None:
         """Refuse a training of `length` chips that cannot give the taps of so many streams."""
         unknowns = require_count("the number of unknown taps", streams * self.span, limit=MAX_UNKNOWNS)
         if length <= unknowns:
-            least = least_training(streams, self.span, self.factor)
+            least = least_training(streams, self.span, self.spreading)
             raise tg.InputError(
                 f"the training is too short: its {length} chips must outnumber the {unknowns} unknown taps ({streams} "
                 f"streams x {self.span}), which takes at least {least} symbols"
@@ -94,13 +94,13 @@ class MultipassEstimator(tg.Block):
                 f"but they are shaped {samples.shape} and {training.shape}"
             )
         leading, (streams, length) = samples.shape[:-2], training.shape[-2:]
-        self.require_training(streams, length)
+        self._require_training(streams, length)
         data = None
         if symbols is not None:
             shape = (*leading, streams, symbols.mean.shape[-1])
             require_shape("symbols", symbols.mean, shape, "these samples and this training")
-            chips = symbol_chips(chips, self.factor, shape)
-            data, length = spread_symbols(symbols.mean, chips), length + shape[-1] * self.factor
+            chips = symbol_chips(chips, self.spreading, shape)
+            data, length = spread_symbols(symbols.mean, chips), length + shape[-1] * self.spreading
         if samples.shape[-1] < length:
             raise tg.InputError(f"{samples.shape[-1]} samples are too few for the {length} chips that were sent")
         training, noise = (
@@ -152,9 +152,9 @@ class GradientEstimator(MultipassEstimator):
         if require_number("step_size", self.step_size) <= 0:
             raise tg.InputError(f"step_size must be above 0, got {self.step_size:g}")
 
-    def require_training(self, streams: int, length: int) -> None:
+    def _require_training(self, streams: int, length: int) -> None:
         """Also refuse a step size that diverges on random chips."""
-        super().require_training(streams, length)
+        super()._require_training(streams, length)
         if self.step_size > (limit := self._stable_step(streams * self.span, length)):
             raise tg.InputError(
                 f"the step size {self.step_size:g} diverges, or nearly so: for {streams} streams and this training, "
@@ -166,7 +166,7 @@ class GradientEstimator(MultipassEstimator):
 
         That eigenvalue is Marchenko and Pastur's. It is large for the first symbols, where an error may grow.
         """
-        heard = np.minimum(np.arange(1, -(-length // self.factor) + 1) * self.factor, length)
+        heard = np.minimum(np.arange(1, -(-length // self.spreading) + 1) * self.spreading, length)
         largest = (1 + np.sqrt(unknowns / heard)) ** 2
         stable, diverging = 0.0, 2 / largest[-1]
         for _ in range(30):
@@ -176,9 +176,9 @@ class GradientEstimator(MultipassEstimator):
         return stable
 
     def _fit(self, frame: _Frame) -> tuple[Array, Array]:
-        energy = np.maximum(_mean_power(frame.training, 2), 1e-30) * self.factor
+        energy = np.maximum(_mean_power(frame.training, 2), 1e-30) * self.spreading
         step = (self.step_size / energy).astype(np.float32)[..., None, None]
-        intervals = (equations for part in self._segments(frame, self.factor) for equations in part)
+        intervals = (equations for part in self._segments(frame, self.spreading) for equations in part)
         gram, matched = next(intervals)
         taps = step * matched
         with np.errstate(over="ignore", invalid="ignore"):
@@ -200,22 +200,22 @@ class SoftMultipassEstimator(MultipassEstimator):
 
     What the symbols' means miss acts as more noise, so the data count for less than the training. The taps'
     variances start out equal, and are learnt from the estimate in each of `rounds`, by MacKay's rule. All branches
-    share them, and so do the `antennas` streams of a user. That finds the few delays at which a user is heard.
+    share them, and so do the `tx_antennas` streams of a user. That finds the few delays at which a user is heard.
     The estimate's error is added to the `noise_var` that comes out, to temper a detector's LLRs while it is large.
     """
 
-    antennas: int = 1
+    tx_antennas: int = 1
     rounds: int = 6
 
     def check(self) -> None:
         super().check()
-        require_count("antennas", self.antennas)
+        require_count("tx_antennas", self.tx_antennas)
         require_count("rounds", self.rounds, least=0, limit=MAX_ROUNDS)
 
-    def require_training(self, streams: int, length: int) -> None:
-        super().require_training(streams, length)
-        if streams % self.antennas:
-            raise tg.InputError(f"{streams} streams are not users with {self.antennas} antennas each")
+    def _require_training(self, streams: int, length: int) -> None:
+        super()._require_training(streams, length)
+        if streams % self.tx_antennas:
+            raise tg.InputError(f"{streams} streams are not users with {self.tx_antennas} antennas each")
 
     def _fit(self, frame: _Frame) -> tuple[Array, Array]:
         equations, heard = self._equations(frame)
@@ -240,7 +240,7 @@ class SoftMultipassEstimator(MultipassEstimator):
 
     def _pooled(self, values: Array) -> Array:
         """The mean over each user's antennas, in the place of each."""
-        users = values.reshape(*values.shape[:-1], -1, self.antennas, self.span)
+        users = values.reshape(*values.shape[:-1], -1, self.tx_antennas, self.span)
         return np.broadcast_to(users.mean(axis=-2, keepdims=True), users.shape).reshape(values.shape)
 
 

@@ -43,7 +43,7 @@ class MultipassTheory:
     @property
     def least_training(self) -> int:
         """(20)"""
-        return least_training(self.channel.streams, self.channel.span, self.channel.factor)
+        return least_training(self.channel.streams, self.channel.span, self.channel.spreading)
 
     def exact_mse(self, training: Array) -> float:
         """(37), for the chips (streams, length) of one frame's training."""
@@ -77,8 +77,8 @@ class MultipassTheory:
         unknowns, noise = channel.streams * channel.span, self.noise_var * channel.branches
         spent = 0 if self.printed else unknowns
         if error_rate is None:
-            return noise * unknowns / (channel.factor * training - spent)
+            return noise * unknowns / (channel.spreading * training - spent)
         wrong, share = require_number("error_rate", error_rate, 0, 1), 1 - training / self.symbols
         bias = (2 * wrong * share) ** 2 * channel.energy
         scatter = 0 if self.printed else 4 * wrong * (1 - wrong) * share * channel.energy
-        return bias + scatter / self.symbols + (noise + scatter) * unknowns / (channel.factor * self.symbols - spent)
+        return bias + scatter / self.symbols + (noise + scatter) * unknowns / (channel.spreading * self.symbols - spent)

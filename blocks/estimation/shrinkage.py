@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from turbograph.blocks.algebra.whitening import adjoint
 from turbograph.messages import Array
 
 
@@ -35,10 +34,3 @@ class Spikes(NamedTuple):
     def gains(self) -> Array:
         """The factor for each eigenvector's share of a snapshot: Wiener's, times the alignment."""
         return self.alignment * self.power / (self.power + 1)
-
-
-def shrink(snapshots: Array) -> Array:
-    """The signal in `snapshots` (..., count, size), whose noise is white and of variance 1."""
-    count = snapshots.shape[-2]
-    values, vectors = np.linalg.eigh(adjoint(snapshots) @ snapshots / count)
-    return snapshots @ (vectors * Spikes.of(values, count).gains[..., None, :]) @ adjoint(vectors)

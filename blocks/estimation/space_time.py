@@ -57,7 +57,7 @@ class SpaceTimeEstimator(BurstBlock):
     true subspaces, which is the limit of infinitely many blocks.
 
         samples    (..., blocks, branches, time), received bursts with a row of training for each user
-        symbols    what the decoders know of the data, shaped as before `Spreader(factor)` and `Framer`
+        symbols    what the decoders know of the data, shaped as before `Spreader(spreading)` and `Framer`
         chips      as `Spreader` takes them
         taps       (..., blocks, branches, users, span)
         noise_cov  (..., branches, branches), or one for each block if tracked. It is (3.15) without its bias.
@@ -67,7 +67,7 @@ class SpaceTimeEstimator(BurstBlock):
     method: Method = "mb-st"
     spatial_rank: Rank = "mdl"
     temporal_rank: Rank = "mdl"
-    factor: int = field(default=1, kw_only=True)
+    spreading: int = field(default=1, kw_only=True)
     forgetting: float | None = field(default=None, kw_only=True)
     channel: ChannelTaps | None = field(default=None, kw_only=True)
 
@@ -77,8 +77,8 @@ class SpaceTimeEstimator(BurstBlock):
         if self.burst.streams is None:
             raise tg.InputError("the bursts need a row of training for each user, even for one: use midambles")
         require_count("span", self.span, limit=MAX_TAPS)
-        if self.burst.field_length % require_count("factor", self.factor, limit=MAX_FACTOR):
-            raise tg.InputError(f"a data field of {self.burst.field_length} chips is no multiple of {self.factor}")
+        if self.burst.field_length % require_count("spreading", self.spreading, limit=MAX_FACTOR):
+            raise tg.InputError(f"a data field of {self.burst.field_length} chips is no multiple of {self.spreading}")
         for what, rank in [("spatial_rank", self.spatial_rank), ("temporal_rank", self.temporal_rank)]:
             require_choice(what, rank, ["mdl"]) if isinstance(rank, str) else require_count(what, rank)
         _require_within(self.temporal_rank, self.span, "temporal", "taps")
@@ -97,12 +97,12 @@ class SpaceTimeEstimator(BurstBlock):
         burst, users = self.burst, len(self.burst._pilots)
         self._require_bursts("samples", samples, burst.length - burst.guard, inner=(None,))
         leading, branches = samples.shape[:-3], samples.shape[-2]
-        self.require_branches(branches)
+        self._require_branches(branches)
         frames, means = samples.reshape(-1, *samples.shape[-3:]), None
         if symbols is not None:
-            shape = (*leading, burst.blocks, *burst._inner, burst.field_length // self.factor)
+            shape = (*leading, burst.blocks, *burst._inner, burst.field_length // self.spreading)
             require_shape("symbols", symbols.mean, shape, "these bursts")
-            means = spread_symbols(symbols.mean, symbol_chips(chips, self.factor, shape))
+            means = spread_symbols(symbols.mean, symbol_chips(chips, self.spreading, shape))
             means = means.reshape(len(frames), burst.blocks, -1, users, burst.field_length)
         turns = min(len(frames), math.ceil(len(frames) * burst.blocks * self._gram.size / GRAM_ENTRIES))
         parts = [
@@ -112,7 +112,7 @@ class SpaceTimeEstimator(BurstBlock):
         taps, noise_cov = (np.concatenate(part) for part in zip(*parts, strict=True))
         return ArrayEstimate(taps.reshape(leading + taps.shape[1:]), noise_cov.reshape(leading + noise_cov.shape[1:]))
 
-    def require_branches(self, branches: int) -> None:
+    def _require_branches(self, branches: int) -> None:
         """Refuse a number of antennas that does not suit the ranks, or whose noise the training cannot show."""
         _require_within(self.spatial_rank, branches, "spatial", "antennas")
         if self.channel is not None and (antennas := len(self.channel.signatures()[0])) != branches:

@@ -18,11 +18,20 @@ from turbograph.blocks.estimation.space_time import Method
 from turbograph.blocks.estimation.subspace import leading_projector, stream_metrics
 from turbograph.blocks.framing.burst import BurstFormat
 from turbograph.errors import require_choice, require_number
+from turbograph.information import j_inverse
 from turbograph.messages import VALUES, Array
 from turbograph.ports import Port
 
 Estimator = Literal["training", "sb-ls", "sb-m", "sb-c", "sb-ml", "mb-ml"]
 FADING_DRAWS = 1000
+
+
+def symbol_var_at(information: float) -> float:
+    """The mean variance of BPSK or QPSK symbols under Gaussian priors: E[1 - tanh(L / 2)^2], by quadrature."""
+    if information == 1:
+        return 0.0
+    sigma, (nodes, weights) = j_inverse(information), np.polynomial.hermite_e.hermegauss(150)
+    return float(np.average(1 - np.tanh(sigma**2 / 4 + sigma * nodes / 2) ** 2, weights=weights))
 
 
 @checked
@@ -64,7 +73,7 @@ def predicted_mse(
 
 @checked
 def predicted_array_mse(
-    method: Method, burst: BurstFormat, channel: ChannelTaps, noise_cov: Array, symbol_var: float = 1.0
+    estimator: Method, burst: BurstFormat, channel: ChannelTaps, noise_cov: Array, symbol_var: float = 1.0
 ) -> float:
     """E|estimate - H|^2 for a `SpaceTimeEstimator`: Tables 3.1 and 3.2 of Nicoli and Spagnolini, as a mean over users.
 
@@ -73,7 +82,7 @@ def predicted_array_mse(
     on the fading, and is averaged over fixed draws of it. What the soft symbols miss is noise with the
     covariance of the unweighted channel, which the tables print as that of the weighted one.
     """
-    require_choice("method", method, get_args(Method))
+    require_choice("estimator", estimator, get_args(Method))
     symbol_var = require_number("symbol_var", symbol_var, 0, 1)
     spatial, temporal = channel.signatures()
     (branches, _), span, users = spatial.shape, len(temporal), burst.streams or 1
@@ -85,13 +94,13 @@ def predicted_array_mse(
     across = noise_cov + share * symbol_var * users * missed
     along = np.linalg.inv(stream_metrics(gram + effective * np.eye(len(gram)), span))
 
-    if method == "sb":
+    if estimator == "sb":
         draws = dataclasses.replace(channel, blocks=FADING_DRAWS, users=1)(seed=0)[:, :, 0].astype(complex)
         rank = min(np.linalg.matrix_rank(spatial), np.linalg.matrix_rank(temporal))
         in_space, in_time = _kept(across, draws, rank), _kept(along[:, None], draws.swapaxes(1, 2), rank)
         return float(np.mean(_kept(along)[:, None] * in_space + in_time * (_kept(across) - in_space)))
-    in_space = _kept(across, spatial if method in ("mb-s", "mb-st") else None)
-    return float(np.mean(in_space * _kept(along, temporal if method in ("mb-t", "mb-st") else None)))
+    in_space = _kept(across, spatial if estimator in ("mb-s", "mb-st") else None)
+    return float(np.mean(in_space * _kept(along, temporal if estimator in ("mb-t", "mb-st") else None)))
 
 
 def _kept(covariance: Array, signatures: Array | None = None, rank: int | None = None) -> Array:

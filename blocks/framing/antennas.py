@@ -10,23 +10,23 @@ from turbograph.messages import Array
 
 
 class Demultiplexer(tg.Rearrangement):
-    """Gives each of a user's `antennas` a part of any message: (..., users, antennas n) to (..., users antennas, n)."""
+    """Gives each of a user's `tx_antennas`, A, a part of any message: (..., users, A n) to (..., users A, n)."""
 
-    antennas: int
+    tx_antennas: int
     keeps_order = True
 
     def check(self) -> None:
-        require_count("antennas", self.antennas)
+        require_count("tx_antennas", self.tx_antennas)
 
     def forward(self, values: Array, rng: tg.Random) -> Array:
-        if values.ndim < 2 or values.shape[-1] % self.antennas:
-            raise tg.InputError(f"takes (..., users, a multiple of {self.antennas}), but got {values.shape}")
-        return values.reshape(*values.shape[:-2], -1, values.shape[-1] // self.antennas)
+        if values.ndim < 2 or values.shape[-1] % self.tx_antennas:
+            raise tg.InputError(f"takes (..., users, a multiple of {self.tx_antennas}), but got {values.shape}")
+        return values.reshape(*values.shape[:-2], -1, values.shape[-1] // self.tx_antennas)
 
     def backward(self, values: Array, rng: tg.Random) -> Array:
-        if values.ndim < 2 or values.shape[-2] % self.antennas:
-            raise tg.InputError(f"takes (..., a multiple of {self.antennas}, time), but got {values.shape}")
-        return values.reshape(*values.shape[:-2], -1, values.shape[-1] * self.antennas)
+        if values.ndim < 2 or values.shape[-2] % self.tx_antennas:
+            raise tg.InputError(f"takes (..., a multiple of {self.tx_antennas}, time), but got {values.shape}")
+        return values.reshape(*values.shape[:-2], -1, values.shape[-1] * self.tx_antennas)
 
     def same_as(self, other: tg.Rearrangement) -> bool:
         return self == other

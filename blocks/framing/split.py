@@ -10,11 +10,11 @@ from turbograph.messages import Array
 class Split(tg.Rearrangement):
     """(..., blocks n) to (..., blocks, n), for any message. Its `inverse` joins the blocks again.
 
-    With `streams=True` it is (..., streams, blocks n) to (..., blocks, streams, n).
+    With `per_stream=True` it is (..., streams, blocks n) to (..., blocks, streams, n).
     """
 
     blocks: int
-    streams: bool = False
+    per_stream: bool = False
     keeps_order = True
 
     def check(self) -> None:
@@ -23,15 +23,17 @@ class Split(tg.Rearrangement):
     def forward(self, values: Array, rng: tg.Random) -> Array:
         if not values.ndim or values.shape[-1] % self.blocks:
             raise tg.InputError(f"cannot cut the last axis of shape {values.shape} into {self.blocks} equal blocks")
-        if self.streams and values.ndim < 2:
-            raise tg.InputError(f"with streams=True it cuts arrays shaped (..., streams, time), but got {values.shape}")
+        if self.per_stream and values.ndim < 2:
+            raise tg.InputError(
+                f"with per_stream=True it cuts arrays shaped (..., streams, time), but got {values.shape}"
+            )
         cut = values.reshape(*values.shape[:-1], self.blocks, -1)
-        return np.ascontiguousarray(cut.swapaxes(-2, -3)) if self.streams else cut
+        return np.ascontiguousarray(cut.swapaxes(-2, -3)) if self.per_stream else cut
 
     def backward(self, values: Array, rng: tg.Random) -> Array:
-        cut = values.swapaxes(-2, -3) if self.streams and values.ndim > 2 else values
-        if cut.shape[-2:-1] != (self.blocks,) or cut.ndim < 2 + self.streams:
-            axes = "streams, time" if self.streams else "time"
+        cut = values.swapaxes(-2, -3) if self.per_stream and values.ndim > 2 else values
+        if cut.shape[-2:-1] != (self.blocks,) or cut.ndim < 2 + self.per_stream:
+            axes = "streams, time" if self.per_stream else "time"
             raise tg.InputError(f"joins arrays shaped (..., {self.blocks}, {axes}), but got {values.shape}")
         return cut.reshape(*cut.shape[:-2], -1)
 

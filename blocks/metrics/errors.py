@@ -22,21 +22,21 @@ def frame_sums(values: Array, kept: int = 1) -> Array:
 class ErrorRate(tg.Block):
     """Counts the wrong bits and frames among `decided`: LLRs, where a negative one means 1, or bits.
 
-    Both inputs are (frames, ..., n). With `users=True` they are (frames, users, ..., n), and each user
+    Both inputs are (frames, ..., n). With `per_user=True` they are (frames, users, ..., n), and each user
     has counts of its own.
 
     >>> int(ErrorRate()([0, 1, 1], [2.0, -1.0, 0.5]).ber.total)
     1
     """
 
-    users: bool = False
+    per_user: bool = False
 
     def compute(self, bits: tg.Bits, decided: tg.LLR | tg.Bits) -> Errors:
         require_shape("decided", decided, bits.shape, "these bits")
-        if self.users and bits.ndim < 3:
-            raise tg.InputError(f"with users=True the bits must be shaped (frames, users, time), got {bits.shape}")
+        if self.per_user and bits.ndim < 3:
+            raise tg.InputError(f"with per_user=True the bits must be shaped (frames, users, time), got {bits.shape}")
         wrong = (decided < 0 if decided.dtype.kind == "f" else decided.view(bool)) != bits.view(bool)
-        errors = np.asarray(frame_sums(np.bitwise_count(np.packbits(wrong, axis=-1)), 1 + self.users), np.int64)
+        errors = np.asarray(frame_sums(np.bitwise_count(np.packbits(wrong, axis=-1)), 1 + self.per_user), np.int64)
         ones = np.ones_like(errors)
         return Errors(tg.Tally(errors, ones * (bits.size // errors.size)), tg.Tally(np.minimum(errors, 1), ones))
 
@@ -48,15 +48,15 @@ class ChannelError(NamedTuple):
 class ChannelMSE(tg.Block):
     """The squared error of an `estimate` of `taps`, over the energy of the taps. Both are (frames, ..., W).
 
-    With `users=True` they are (frames, ..., users, W), and each user has an error of its own.
+    With `per_user=True` they are (frames, ..., users, W), and each user has an error of its own.
     """
 
-    users: bool = False
+    per_user: bool = False
 
     def compute(self, taps: tg.Taps, estimate: tg.Taps) -> ChannelError:
         require_shape("estimate", estimate, taps.shape, "these taps")
-        if self.users and taps.ndim < 3:
-            raise tg.InputError(f"with users=True the taps must be shaped (frames, ..., users, W), got {taps.shape}")
-        parts = [np.moveaxis(part, -2, 1) if self.users else part for part in (estimate - taps, taps)]
-        error, energy = (frame_sums(np.square(np.abs(part), dtype=float), 1 + self.users) for part in parts)
+        if self.per_user and taps.ndim < 3:
+            raise tg.InputError(f"with per_user=True the taps must be shaped (frames, ..., users, W), got {taps.shape}")
+        parts = [np.moveaxis(part, -2, 1) if self.per_user else part for part in (estimate - taps, taps)]
+        error, energy = (frame_sums(np.square(np.abs(part), dtype=float), 1 + self.per_user) for part in parts)
         return ChannelError(tg.Tally(error, energy))

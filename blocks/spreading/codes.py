@@ -46,9 +46,9 @@ def ovsf_code(factor: int, index: int) -> Array:
     return _signs(np.array(hadamard_row(factor, index)), factor)
 
 
-def walsh_codes(factor: int, users: int | None = None) -> Array:
-    """The first `users` codes of one factor, or all of them, in the tree's order: (users, factor), +1 or -1."""
-    chips = require_factor(factor)
+def walsh_codes(spreading: int, users: int | None = None) -> Array:
+    """The first `users` codes of one length, or all of them, in the tree's order: (users, spreading), +1 or -1."""
+    chips = require_factor(spreading)
     count = chips if users is None else require_count("users", users)
     if count > chips:
         raise InputError(f"there are more users than codes: {count} users, but a spreading factor of {chips}")

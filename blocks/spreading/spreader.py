@@ -31,27 +31,27 @@ def symbol_chips(chips: Array | None, factor: int, shape: tuple[int, ...]) -> Ar
 
 
 def spread_symbols(symbols: Array, chips: Array) -> Array:
-    """(..., streams, n factor) from symbols (..., streams, n) and their `symbol_chips`."""
+    """(..., streams, n spreading) from symbols (..., streams, n) and their `symbol_chips`."""
     n, period = symbols.shape[-1], chips.shape[-2]
     own = chips if period in (1, n) else chips[..., np.arange(n) % period, :]
     return (symbols[..., None] * own).reshape(*symbols.shape[:-1], -1)
 
 
 class Spreader(tg.Block):
-    """Sends each symbol as `factor` chips: (..., streams, n) to (..., streams, n factor).
+    """Sends each symbol as `spreading` chips: (..., streams, n) to (..., streams, n spreading).
 
     `chips` is (streams, length), or (..., streams, length), and repeats when it runs out. A length of
-    `factor` is a short code, and a length of n factor gives each symbol chips of its own. They are
+    `spreading` is a short code, and a length of n spreading gives each symbol chips of its own. They are
     used as given, not scaled.
 
     >>> Spreader(2)([[1, -1]], chips=[[1, -1]]).real
     array([[ 1., -1., -1.,  1.]], dtype=float32)
     """
 
-    factor: int
+    spreading: int
 
     def check(self) -> None:
-        require_count("factor", self.factor, limit=MAX_FACTOR)
+        require_count("spreading", self.spreading, limit=MAX_FACTOR)
 
     def compute(self, symbols: tg.Symbols, chips: tg.Values) -> tg.Symbols:
-        return spread_symbols(symbols, symbol_chips(chips, self.factor, symbols.shape))
+        return spread_symbols(symbols, symbol_chips(chips, self.spreading, symbols.shape))

@@ -15,7 +15,7 @@ ERROR_RATES = (1e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.5)
 
 def buzzi_3(study: Study) -> list[Claim]:
     """The multipass estimate's error against the error rate of the decisions that are fed back, at 10 dB."""
-    channel, frames = tb.AsynchronousTaps(users=5, transmit=2, receive=2), 48 if study.quick else 320
+    channel, frames = tb.AsynchronousTaps(users=5, tx_antennas=2, antennas=2), 48 if study.quick else 320
     results = study.sweep(mimo_cdma, 10, vary={"error_rate": ERROR_RATES}, frames=frames)
     variants = {"training only": {"estimator": "training", "iterations": 1}, "no wrong decision": {"error_rate": 0.0}}
     ends = study.sweep(mimo_cdma, 10, variants=variants, frames=frames)
@@ -58,13 +58,13 @@ def buzzi_3(study: Study) -> list[Claim]:
 def buzzi_8(study: Study) -> list[Claim]:
     """The least ratio of estimation error to throughput, and the training length that gives it, at 6 dB."""
     channel, noise_var, rates = (
-        tb.AsynchronousTaps(users=4, transmit=2, receive=2),
+        tb.AsynchronousTaps(users=4, tx_antennas=2, antennas=2),
         10**-0.6,
         np.geomspace(1e-3, 0.5, 80),
     )
     theories = {
         "as printed": tb.MultipassTheory(channel, 300, noise_var, printed=True),
-        "as printed, 6 dB for each chip": tb.MultipassTheory(channel, 300, noise_var / channel.factor, printed=True),
+        "as printed, 6 dB for each chip": tb.MultipassTheory(channel, 300, noise_var / channel.spreading, printed=True),
         "corrected": tb.MultipassTheory(channel, 300, noise_var),
     }
     costs, lengths = study.axes(columns=2)

@@ -5,7 +5,8 @@ from typing import Any
 
 from turbograph.convergence import exit_chart, plot_chart
 from turbograph.experiments import Claim, Results, Study, plot_results
-from turbograph.graphs.mimo_cdma import Detector, mimo_cdma
+from turbograph.graphs.mimo_cdma import mimo_cdma
+from turbograph.graphs.parts.cdma import Detector
 from turbograph.messages import Array
 
 KNOWN: dict[str, Any] = {"estimator": "known", "detector": "mmse", "iterations": 1}
@@ -70,7 +71,7 @@ def buzzi_5(study: Study) -> list[Claim]:
 
 def _one_sweep(detector: Detector, seed: int) -> Array:
     """The decisions on 16 frames, with a known channel at 8 dB."""
-    graph = mimo_cdma(8, "known", detector, iterations=1, sweeps=1)
+    graph = mimo_cdma(8, estimator="known", detector=detector, iterations=1, sweeps=1)
     graph.output(llr=graph["detector"])
     return graph.run(16, seed=seed)["llr"] < 0
 
@@ -98,12 +99,15 @@ def buzzi_7(study: Study) -> list[Claim]:
 
 def buzzi_9(study: Study) -> list[Claim]:
     """BER of three BPSK antennas with multipass, against one 8-PSK antenna with a known channel."""
-    single, arrays = "8-PSK, 1 x 1, known channel", {f"BPSK, 3 x {n}": {"transmit": 3, "receive": n} for n in (1, 2, 3)}
+    single, arrays = (
+        "8-PSK, 1 x 1, known channel",
+        {f"BPSK, 3 x {n}": {"tx_antennas": 3, "antennas": n} for n in (1, 2, 3)},
+    )
     results = study.sweep(
         mimo_cdma,
         "0:20:4" if study.quick else "0:20:2",
         parameters={"users": 4, "symbols": 200, "training": 20},
-        variants={single: KNOWN | {"constellation": "8psk", "transmit": 1, "receive": 1}, **arrays},
+        variants={single: KNOWN | {"constellation": "8psk", "tx_antennas": 1, "antennas": 1}, **arrays},
         frames=32 if study.quick else 128,
         floor=2e-4,
     )
@@ -118,7 +122,7 @@ def buzzi_9(study: Study) -> list[Claim]:
 
 def buzzi_10(study: Study) -> list[Claim]:
     """BER of the multipass receiver under Alamouti's code, with one receive antenna."""
-    sizes = {"alamouti": True, "users": 6, "receive": 1, "symbols": 200, "training": 20}
+    sizes = {"alamouti": True, "users": 6, "antennas": 1, "symbols": 200, "training": 20}
     results = _passes(study, sizes, {}, last_db=18, frames=320, errors=100)
     target = 1e-3 if study.quick else 1e-4  # A quick run sees too few errors for the paper's 1e-4.
     first = _needed(results, "multipass", 1e-2, 1) - _needed(results, "multipass", 1e-2, 2)
@@ -147,7 +151,7 @@ def buzzi_coded(study: Study) -> list[Claim]:
         plot_results(results, ax=rates, where={"variant": name}, iterations=[1, 2, 6] if name == "turbo" else None)
         needed[name] = _needed(results, name, target)
     for label, estimator in [("multipass", "multipass"), (IDEAL, "known")]:
-        graph = mimo_cdma(4.0, estimator, coded=True, iterations=6)  # type: ignore[arg-type]
+        graph = mimo_cdma(4.0, estimator=estimator, coded=True, iterations=6)  # type: ignore[arg-type]
         options = {"frames": 16 if study.quick else 32, "points": 6, "seed": study.seed}
         plot_chart(exit_chart(graph, label=f"{label}, 4 dB", **options), ax=chart, band=0)
     turbo, plain, ideal = (needed[name] for name in ("turbo", hard, IDEAL))

@@ -26,8 +26,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     TRUE: {"estimator": "true-wiener"},
     BAYES: {"estimator": "bayes"},
     KNOWN: {"estimator": "known"},
-    BAYES_MMSE: {"estimator": "bayes", "receiver": "mmse"},
-    KNOWN_MMSE: {"estimator": "known", "receiver": "mmse"},
+    BAYES_MMSE: {"estimator": "bayes", "detector": "mmse"},
+    KNOWN_MMSE: {"estimator": "known", "detector": "mmse"},
 }
 
 

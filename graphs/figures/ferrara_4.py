@@ -6,8 +6,8 @@ import numpy as np
 
 import turbograph as tg
 from turbograph import blocks as tb
+from turbograph.blocks.estimation.theory import symbol_var_at
 from turbograph.experiments import Claim, Study, plot_results
-from turbograph.information import SimulatedPrior, j_inverse
 
 PROFILE = tb.channel_profile("c1")
 BURST = tb.BurstFormat(tb.zadoff_chu(31, prefix=15), 215, guard=15, blocks=20)  # 200 samples hold data alone.
@@ -31,18 +31,12 @@ def soft_estimation(information: float, estimator: str) -> tg.Graph:
     bits = tb.Split(BURST.blocks)(graph.source(tb.RandomBits(2 * BURST.blocks * BURST.data)))
     taps = graph.source(tb.ChannelTaps(PROFILE, BURST.blocks))
     samples = tb.AWGN(NOISE_VAR)(tb.FIR(tail=False)(tb.Framer(BURST)(tb.Mapper("qpsk")(bits)), taps))
-    soft = tb.SoftMapper("qpsk")(SimulatedPrior()(bits, information))
+    soft = tb.SoftMapper("qpsk")(tb.SimulatedPrior()(bits, information))
     graph.measure(tb.ChannelMSE()(taps, estimate(samples, NOISE_VAR, soft)))
     if row:
-        predicted = tb.predicted_mse(row, BURST, PROFILE, NOISE_VAR, _symbol_var(information))
+        predicted = tb.predicted_mse(row, BURST, PROFILE, NOISE_VAR, symbol_var_at(information))
         graph.theory["Table I"] = ("channel_mse", predicted)
     return graph
-
-
-def _symbol_var(information: float) -> float:
-    """The mean of (4) over Gaussian priors."""
-    sigma, (normal, weights) = j_inverse(information), np.polynomial.hermite_e.hermegauss(100)
-    return max(0.0, 1 - float(np.average(np.tanh(sigma * (sigma / 2 + normal) / 2) ** 2, weights=weights)))
 
 
 def ferrara_4(study: Study) -> list[Claim]:
@@ -70,7 +64,7 @@ def ferrara_4(study: Study) -> list[Claim]:
     for name, level in [("SB-LS", 0.2), ("SB-C", 0.5)]:
         loss = db[name][level]
         claims.append(Claim(f"{name} is worse than training alone up to I = {level} (there)", loss, loss > 0, "dB"))
-    known = 200 * (1 - _symbol_var(0.1))
+    known = 200 * (1 - symbol_var_at(0.1))
     claims.append(Claim("I = 0.1 is worth about 15 known symbols", known, abs(known - 15) < 2))
     for level, where in [(0.1, "I = 0.1"), (0.056, "15 known symbols")]:
         for name, said in [("SB-LS", 0.34), ("SB-C", 0.34), ("SB-M", 4), ("SB-ML", -0.67)]:

@@ -7,8 +7,8 @@ import numpy as np
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.experiments import Claim, Results, Study, plot_results
+from turbograph.graphs.parts.uplink import Estimator
 from turbograph.graphs.space_time import space_time
-from turbograph.graphs.uplink import Estimator
 
 MSE = "channel_mse"
 ARRAY_GAIN_DB = 10 * np.log10(8)
@@ -19,7 +19,7 @@ METHODS = {name.upper(): {"estimator": name} for name in ("fr", "sb", "mb-s", "m
 def trained(snr_db: float = 20, blocks: int = 40, estimator: Estimator = "fr") -> tg.Graph:
     """The setting of Fig. 3.4."""
     options: dict[str, Any] = {"channel": THREE_PATHS, "blocks": blocks, "data": 4, "training": 456}
-    return space_time(snr_db - ARRAY_GAIN_DB, estimator, soft=False, information=0, **options)
+    return space_time(snr_db - ARRAY_GAIN_DB, estimator=estimator, soft=False, information=0, **options)
 
 
 def nicoli_3_4(study: Study) -> list[Claim]:
@@ -51,7 +51,7 @@ def nicoli_3_4(study: Study) -> list[Claim]:
 def aided(information: float = 1, data_samples: int = 200, estimator: Estimator = "fr", told: bool = False) -> tg.Graph:
     """The setting of Fig. 3.5."""
     return space_time(
-        12 - ARRAY_GAIN_DB, estimator, data=data_samples + 15, true_subspaces=told, information=information
+        12 - ARRAY_GAIN_DB, estimator=estimator, data=data_samples + 15, true_subspaces=told, information=information
     )
 
 

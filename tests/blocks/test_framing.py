@@ -62,7 +62,7 @@ def test_error_counts():
     rng = np.random.default_rng(0)
     bits, wrong = rng.integers(2, size=(6, 2, 700)), rng.random((6, 2, 700)) < [[0.001], [0.6]]
     for decided in (bits ^ wrong, 1 - 2.0 * (bits ^ wrong)):
-        ber, fer = ErrorRate(users=True)(bits, decided)
+        ber, fer = ErrorRate(per_user=True)(bits, decided)
         assert_array_equal([*ber, fer.total], [wrong.sum(axis=2), np.full((6, 2), 700), wrong.any(axis=2)])
         assert_array_equal(ErrorRate()(bits, decided).ber.total, wrong.sum(axis=(1, 2)))
     assert [ErrorRate()([0, 0], ones).ber.total for ones in ([1, 1], [1.0, 1.0])] == [2, 0]

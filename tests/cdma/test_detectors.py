@@ -26,7 +26,7 @@ def link(seed, branches, streams, factor, n, name="bpsk", alamouti=False):
 
 def outputs(detector, samples, taps, chips):
     white = whitened(samples.astype(np.complex64), taps.astype(np.complex64), np.array(NOISE_VAR), None)
-    codes = chips.reshape(1, len(chips), -1, detector.factor).astype(np.complex64)
+    codes = chips.reshape(1, len(chips), -1, detector.spreading).astype(np.complex64)
     return detector._outputs(*white, codes, codes.shape[2])[0]
 
 
@@ -74,7 +74,7 @@ def test_blast_matches_whitening_and_pseudo_inverses(sizes, antennas, name):
     points = np.array(tb.Constellation.of(name).points)
     estimates, variances = plain.blast(*plain.windows(samples, taps, chips, factor), NOISE_VAR, antennas, points)
     expected = demap(points, estimates.ravel(), variances.ravel(), 0 * prior).reshape(prior.shape)
-    found = tb.BlastDetector(name, factor, antennas=antennas)(samples, taps, NOISE_VAR, chips=chips)
+    found = tb.BlastDetector(name, factor, tx_antennas=antennas)(samples, taps, NOISE_VAR, chips=chips)
     np.testing.assert_allclose(found, expected, rtol=1e-2, atol=1e-2)
 
 
@@ -160,7 +160,7 @@ def test_alamouti_matches_the_real_model(sizes, name, window):
     [
         (lambda: tb.AlamoutiDetector("bpsk", 4), {}, "two antennas"),
         (lambda: tb.AlamoutiDetector("qpsk", 4, stacked=True), {}, "real symbols"),
-        (lambda: tb.BlastDetector("bpsk", 4, antennas=2), {}, "3 streams are not users"),
+        (lambda: tb.BlastDetector("bpsk", 4, tx_antennas=2), {}, "3 streams are not users"),
         (lambda: tb.GaussSeidelDetector("bpsk", 4, oversampling=3), {}, "2 branches are not antennas"),
         (lambda: tb.SerialCanceller("bpsk", 4, None), {}, "window must be"),
         (lambda: tb.SerialCanceller("bpsk", 4, sweeps=10**9), {}, "limit"),

@@ -10,7 +10,7 @@ from turbograph import blocks as tb
 from turbograph.blocks.estimation import multipass
 from turbograph.graphs.mimo_cdma import mimo_cdma
 
-CHANNEL = tb.AsynchronousTaps(users=5, transmit=2, receive=2)
+CHANNEL = tb.AsynchronousTaps(users=5, tx_antennas=2, antennas=2)
 
 
 def frame(seed, branches, streams, span, factor, n, noise_var=0.1):
@@ -72,7 +72,7 @@ def test_learning_the_delays_nears_least_squares_on_the_true_ones():
     taps = np.zeros((16, 4, 10, 16), complex)
     taps[..., 3:7] = complex_normal(rng, 16, 4, 10, 4)
     samples = tb.AWGN(1.0)(tb.FIR(mimo=True)(pilots, taps), seed=0)
-    found = tb.SoftMultipassEstimator(16, 15, antennas=2)(samples, pilots, 1.0).taps
+    found = tb.SoftMultipassEstimator(16, 15, tx_antennas=2)(samples, pilots, 1.0).taps
     told, blind = (4 * unknowns / (225 - unknowns) for unknowns in (40, 160))
     assert told < np.square(np.abs(found - taps)).sum() / 16 < blind / 2
 
@@ -108,7 +108,7 @@ def assert_near(errors, expected, slack):
 
 
 def test_closed_forms_for_the_training():
-    graph = mimo_cdma(10.0, "training", iterations=1, symbols=16)
+    graph = mimo_cdma(10.0, estimator="training", iterations=1, symbols=16)
     graph.output(pilots=graph["spreader"])
     run, theory = graph.run(32), tb.MultipassTheory(CHANNEL, 400, 0.1)
     errors = run["channel_mse"].total[0]

@@ -14,7 +14,7 @@ SMALL = {"users": 2, "symbols": 60, "training": 10}
 
 
 def test_taps_have_the_stated_energy_and_a_users_antennas_share_its_delays():
-    channel = tb.AsynchronousTaps(2, transmit=2, receive=3, powers_db=[0, 10])
+    channel = tb.AsynchronousTaps(2, tx_antennas=2, antennas=3, user_powers_db=[0, 10])
     taps = channel(seed=0, frames=400).reshape(400, 3, 2, 2, 2, 16)
     energy = np.square(np.abs(taps)).sum(axis=(2, 5)).transpose(2, 0, 1, 3).reshape(2, -1) * 15
     np.testing.assert_allclose(energy.mean(axis=1), [1, 10], rtol=4 / np.sqrt(2400))
@@ -68,15 +68,15 @@ def test_the_graph_is_the_papers_receiver():
 @pytest.mark.parametrize(
     ("options", "diversity", "snr"),
     [
-        ({"transmit": 1, "receive": 2}, 2, 1),
-        ({"transmit": 1, "constellation": "qpsk"}, 1, 1),
+        ({"tx_antennas": 1, "antennas": 2}, 2, 1),
+        ({"tx_antennas": 1, "constellation": "qpsk"}, 1, 1),
         ({"alamouti": True}, 2, 1 / 2),
         ({"alamouti": True, "constellation": "qpsk", "codes": "user"}, 2, 1 / 2),
     ],
 )
 def test_one_user_in_flat_fading_has_the_ber_of_maximal_ratio_combining(options, diversity, snr):
-    flat = {"users": 1, "receive": 1, "paths": 1, "offset": 0, "delay_spread": 0, "symbols": 41, "training": 1}
-    errors, bits = mimo_cdma(0.0, "known", iterations=1, **flat | options).run(800)["ber"]
+    flat = {"users": 1, "antennas": 1, "paths": 1, "offset": 0, "delay_spread": 0, "symbols": 41, "training": 1}
+    errors, bits = mimo_cdma(0.0, estimator="known", iterations=1, **flat | options).run(800)["ber"]
     rates, gains = (errors / bits).ravel(), np.random.default_rng(0).gamma(diversity, snr, 200_000)
     assert rates.mean() == pytest.approx(norm.sf(np.sqrt(2 * gains)).mean(), abs=4 * rates.std() / np.sqrt(800))
 
@@ -97,14 +97,16 @@ def test_one_user_in_flat_fading_has_the_ber_of_maximal_ratio_combining(options,
 )
 def test_passes_help_every_receiver(options):
     sizes = {"users": 2, "symbols": 160, "training": 8}
-    run, known = (mimo_cdma(6.0, name, iterations=3, **sizes | options).run(16) for name in ("multipass", "known"))
+    run, known = (
+        mimo_cdma(6.0, estimator=name, iterations=3, **sizes | options).run(16) for name in ("multipass", "known")
+    )
     ideal, (first, _, last) = known.mean("ber")[-1], run.mean("ber")
     assert last - ideal < (first - ideal) / 2
     assert run.mean("channel_mse")[-1] < run.mean("channel_mse")[0] / 2
 
 
 def test_a_weak_user_errs_more_and_no_result_depends_on_the_batch():
-    graph = mimo_cdma(2.0, powers_db=(-5, 5), coded=True, **SMALL)
+    graph = mimo_cdma(2.0, user_powers_db=(-5, 5), coded=True, **SMALL)
     whole, parts = graph.run(8), graph.run(8, batch=3)
     weak, strong = whole["ber"].total[-1].sum(axis=0)
     assert weak > 10 * strong
@@ -136,10 +138,10 @@ def test_extreme_noise_and_the_shortest_training_give_numbers(ebn0_db, options):
         ({"method": "gradient", "step_size": 0.5}, "step size 0.5 diverges"),
         ({"method": "gradient", "step_size": 0}, "above 0"),
         ({"delay_spread": 5.5}, "delay spread is beyond the model"),
-        ({"alamouti": True, "transmit": 3}, "two transmit antennas"),
+        ({"alamouti": True, "tx_antennas": 3}, "two transmit antennas"),
         ({"alamouti": True, "detector": "blast"}, "detector for Alamouti"),
-        ({"powers_db": (0, 3)}, "5 users but 2 powers"),
-        ({"coded": True, "transmit": 1}, "even number"),
+        ({"user_powers_db": (0, 3)}, "5 users but 2 user_powers_db"),
+        ({"coded": True, "tx_antennas": 1}, "even number"),
         ({"symbols": 10**7}, "limit"),
         ({"error_rate": 0.1, "estimator": "known"}, "only the multipass estimator"),
         ({"codes": "users"}, "did you mean 'user'"),

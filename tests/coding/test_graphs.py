@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.graphs.bicm_id import bicm_id
-from turbograph.graphs.code_options import code_from
 from turbograph.graphs.conv_code import conv_code
+from turbograph.graphs.parts.codes import code_from
 from turbograph.graphs.serial_code import serial_code
 from turbograph.graphs.turbo_code import turbo_code
 
@@ -31,11 +31,16 @@ def test_noise_follows_from_the_rate_with_its_tail():
 
 
 def test_recursive_code_meets_aff3cts_point():
-    assert_near(conv_code(3.0, "23,33", "23", algorithm="max-log").run(2000), "ber", 1.75e-3, frames_in_error=100)
+    assert_near(
+        conv_code(3.0, generators="23,33", feedback="23", algorithm="max-log").run(2000),
+        "ber",
+        1.75e-3,
+        frames_in_error=100,
+    )
 
 
 def test_lte_turbo_code_meets_aff3cts_point():
-    assert_near(turbo_code(0.5, 6144, algorithm="max-log").run(400), "fer", 0.22, frames_in_error=100)
+    assert_near(turbo_code(0.5, bits=6144, algorithm="max-log").run(400), "fer", 0.22, frames_in_error=100)
 
 
 def test_union_bound_is_tight_at_low_error_rates_and_absent_where_it_says_nothing():
@@ -55,7 +60,7 @@ def test_iterations_gain_and_the_truth_of_every_llr_is_known(graph):
 
 
 def test_no_result_depends_on_the_batch():
-    graph = turbo_code(0.5, 100, interleaver="random", stop_early=True)
+    graph = turbo_code(0.5, bits=100, interleaver="random", stop_early=True)
     whole, in_parts = graph.run(32, batch=32), graph.run(32, batch=5)
     for metric in ("ber", "iterations"):
         assert_array_equal(whole[metric].total, in_parts[metric].total)

@@ -80,7 +80,7 @@ def test_short_histograms_have_little_bias():
 def test_the_blocks_measure_each_frame_and_user_in_a_graph():
     graph = tg.Graph()
     bits = graph.source(tb.RandomBits(5000, streams=2))
-    graph.measure(tb.MutualInformation(users=True)(bits, tb.SimulatedPrior()(bits, 0.7)))
+    graph.measure(tb.MutualInformation(per_user=True)(bits, tb.SimulatedPrior()(bits, 0.7)))
     run = graph.run(10)
     assert run["mutual_information"].total.shape == (1, 10, 2)
     assert run.mean("mutual_information") == pytest.approx([0.7], abs=NOISE)

@@ -20,11 +20,19 @@ from turbograph.graphs.turbo_equalizer import turbo_equalizer
 
 
 def proakis_c(ebn0_db, iterations=4, blocks=16, data=500):
-    return turbo_equalizer(ebn0_db, "proakis-c", "known", "block", iterations=iterations, blocks=blocks, data=data)
+    return turbo_equalizer(
+        ebn0_db,
+        channel="proakis-c",
+        estimator="known",
+        equalizer="block",
+        iterations=iterations,
+        blocks=blocks,
+        data=data,
+    )
 
 
 def long_turbo_code(ebn0_db, iterations=6, bits=20_000):
-    return turbo_code(ebn0_db, bits, iterations, interleaver="random")
+    return turbo_code(ebn0_db, bits=bits, iterations=iterations, interleaver="random")
 
 
 @pytest.mark.parametrize(("prior", "bias"), [("erasure", 0), ("gaussian", 0.005)])
@@ -81,7 +89,7 @@ def test_a_weak_user_shows_in_the_band_and_the_prediction():
 
 def test_the_band_is_wide_only_under_fading():
     def width(channel):
-        graph = turbo_equalizer(5.0, channel, "known", blocks=2, data=1000)
+        graph = turbo_equalizer(5.0, channel=channel, estimator="known", blocks=2, data=1000)
         low, high = exit_curves(graph, frames=32, points=2)[0].band()
         return high[-1] - low[-1]
 

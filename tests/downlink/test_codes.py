@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 import turbograph as tg
-from turbograph.blocks import allocate_ovsf, ovsf_code, walsh_codes
-from turbograph.blocks.spreading.codes import require_orthogonal
+from turbograph.blocks import walsh_codes
+from turbograph.blocks.spreading.codes import allocate_ovsf, ovsf_code, require_orthogonal
 
 
 def are_orthogonal(codes):

@@ -23,23 +23,23 @@ def assert_mean(frames, expected):
 
 def test_proposition_1_with_mixed_factors_at_full_load():
     factors = [32, 2, 4, 8, 16, 32]
-    graph = wcdma_downlink(5, slots=60, speed_kmh=700, users=6, factors=factors, pilots=2, **SHORT)
-    graph.output(estimates=graph["pilot_estimator"], received=graph["slot_covariance"], taps=graph["polyphase"])
-    run, cell, paths = graph.run(40), tb.Cell(factors, 2), tb.ChipPaths([1.5, 3.2], [1, 10**-0.3], 6)
+    graph = wcdma_downlink(5, slots=60, speed_kmh=700, users=6, spreading=factors, pilots=2, **SHORT)
+    graph.output(estimates=graph["pilot_estimator"], received=graph["slot_covariance"], taps=graph["channel_taps"])
+    run, cell, paths = graph.run(40), tb.Cell(factors, 2), tb.DownlinkTaps([1.5, 3.2], [1, 10**-0.3], 6)
     n0 = 16 / 10**0.5 * paths.peak_power
-    theory = tb.downlink_covariances(cell, paths, 0.1 * n0, 0.9 * n0 * 2 / 32)
+    theory = tb.downlink_covariances(cell, paths, tb.MobileFrontEnd(0.1 * n0, 0.9 * n0 * 2 / 32))
     estimates, taps = (run[name].reshape(40, 60, 12) for name in ("estimates", "taps"))
-    assert_mean(run["received"].mean(axis=1), theory.received)  # (10)
-    assert_mean(estimates.swapaxes(1, 2) @ estimates.conj() / 60, theory.estimates)  # (11)
-    assert_mean(taps.swapaxes(1, 2) @ estimates.conj() / 60, theory.channel)
+    assert_mean(run["received"].mean(axis=1), theory.sample_cov)  # (10)
+    assert_mean(estimates.swapaxes(1, 2) @ estimates.conj() / 60, theory.estimate_cov)  # (11)
+    assert_mean(taps.swapaxes(1, 2) @ estimates.conj() / 60, theory.channel_cov)
     assert_mean(
-        tb.ConsistentCovariance(cell)(run["estimates"], run["received"]), theory.channel * (1 - 32 / 64)
+        tb.ConsistentCovariance(cell)(run["estimates"], run["received"]), theory.channel_cov * (1 - 32 / 64)
     )  # (13)
 
 
 def test_the_centred_estimate_finds_the_fading_part_of_a_rice_channel():
     graph = wcdma_downlink(10, slots=100, speed_kmh=700, users=256, rice=20, centred=True, **SHORT)
-    graph.output(found=graph["consistent_covariance"], taps=graph["polyphase"])
+    graph.output(found=graph["consistent_covariance"], taps=graph["channel_taps"])
     run = graph.run(30)
     fading = (run["taps"] - run["taps"].mean(axis=1, keepdims=True)).reshape(30, 100, 12)
     assert_mean(run["found"] - 0.75 * fading.swapaxes(1, 2) @ fading.conj() / 100, 0)
@@ -47,7 +47,7 @@ def test_the_centred_estimate_finds_the_fading_part_of_a_rice_channel():
 
 @pytest.mark.parametrize("estimator", ["pilot", "true-wiener"])
 def test_errors_meet_their_closed_forms(estimator):
-    graph = wcdma_downlink(8, estimator, slots=30, speed_kmh=250)
+    graph = wcdma_downlink(8, estimator=estimator, slots=30, speed_kmh=250)
     error, energy = (part[0] for part in graph.run(40)["channel_mse"])
     assert_mean(error - graph.theory["closed form"][1] * energy, 0)
 
@@ -57,13 +57,13 @@ def test_the_link_agrees_with_a_plain_one():
     ber, error, _ = np.transpose([plain.link(rng, 4, slots=60) for _ in range(frames)])
     graph = wcdma_downlink(4, rank="positive", slots=60)
     run = graph.run(frames)
-    scale = tb.ChipPaths([5, 7.7, 12.3], 10 ** np.array([0, -0.3, -0.6])).peak_power
+    scale = tb.DownlinkTaps([5, 7.7, 12.3], 10 ** np.array([0, -0.3, -0.6])).peak_power
     assert_mean(run["ber"].total[0] / run["ber"].weight[0] - ber, 0)
     assert_mean(run["channel_mse"].total[0] / scale - error, 0)
 
 
 def test_one_clean_path_gives_the_textbook_ber():
-    graph = wcdma_downlink(2, "known", users=40, neighbour=0, rice=1e9, delays=[10], powers_db=[0], slots=600)
+    graph = wcdma_downlink(2, estimator="known", users=40, neighbour=0, rice=1e9, delays=[10], powers_db=[0], slots=600)
     # The RAKE matches the pulse a second time, which undoes the receive filter's orthogonality.
     pulse = plain.raised_cosine(np.arange(-20, 22) / 2)
     twice = np.correlate(pulse, pulse, "full")[41:]
@@ -76,23 +76,24 @@ def test_one_clean_path_gives_the_textbook_ber():
 @pytest.mark.parametrize("ebn0_db", [0, 16])
 def test_bayes_passes_the_true_wiener_estimate_which_passes_the_papers(ebn0_db):
     bayes, true, best = (
-        decibels(wcdma_downlink(ebn0_db, name, "positive").run(2)) for name in ("bayes", "true-wiener", "consistent")
+        decibels(wcdma_downlink(ebn0_db, estimator=name, rank="positive").run(2))
+        for name in ("bayes", "true-wiener", "consistent")
     )
     assert bayes + 1 < true < best - 1
 
 
 @pytest.mark.parametrize(("slots", "speed_kmh", "steps"), [(15, 3, 1), (15, 250, 1), (60, 250, 10), (960, 250, 1)])
 def test_bayes_beats_the_pilots_in_every_frame(slots, speed_kmh, steps):
-    graph = wcdma_downlink(16, "pilot", slots=slots, speed_kmh=speed_kmh, steps=steps)
+    graph = wcdma_downlink(16, estimator="pilot", slots=slots, speed_kmh=speed_kmh, steps=steps)
     bayes = tb.DopplerBayesEstimator(tb.Cell([256]))(graph["finger_bank"], graph["slot_covariance"])
-    graph.measure(bayes=tb.ChannelMSE()(graph["block_mean" if steps > 1 else "polyphase"], bayes).channel_mse)
+    graph.measure(bayes=tb.ChannelMSE()(graph["moving_fir.mean_taps"], bayes).channel_mse)
     run = graph.run(max(1, 240 // slots))
     assert (run["bayes"].total < run["channel_mse"].total / 2).all()
 
 
 def test_the_equalizer_beats_the_rake_in_a_full_cell():
     rake, mmse = (
-        wcdma_downlink(20, "known", receiver=name, users=256, scrambling="gold").run(1).mean("ber")[0]
+        wcdma_downlink(20, estimator="known", detector=name, users=256, scrambling="gold").run(1).mean("ber")[0]
         for name in ("rake", "mmse")
     )
     assert mmse < rake / 5
@@ -100,14 +101,14 @@ def test_the_equalizer_beats_the_rake_in_a_full_cell():
 
 @pytest.mark.parametrize("estimator", ["classical", "consistent", "bayes"])
 def test_no_result_depends_on_the_batch(estimator):
-    graph = wcdma_downlink(8, estimator, "gap", "mmse", slots=13, steps=2, **SHORT)
+    graph = wcdma_downlink(8, estimator=estimator, rank="gap", detector="mmse", slots=13, steps=2, **SHORT)
     whole, single = graph.run(3, batch=3), graph.run(3, batch=1)
     for name in whole.metrics:
         assert_array_equal(whole[name].total, single[name].total)
 
 
 def test_the_llrs_know_their_bits_and_their_reliability():
-    graph = wcdma_downlink(4, "known")
+    graph = wcdma_downlink(4, estimator="known")
     graph.output(llr=graph["demapper"], bits=graph.truth(graph["demapper"]))
     run = graph.run(3)
     assert_allclose(np.mean(1 / (1 + np.exp(np.abs(run["llr"], dtype=float)))), run.mean("ber"), rtol=0.2)
@@ -117,15 +118,15 @@ def test_the_llrs_know_their_bits_and_their_reliability():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"users": 2, "factors": (256, 8), "codes": (33, 1)}, "collide in the OVSF tree"),
+        ({"users": 2, "spreading": (256, 8), "code_indices": (33, 1)}, "collide in the OVSF tree"),
         ({"users": 257}, "load.* above 1"),
-        ({"users": 1, "factors": (256, 8)}, "only 1 users"),
+        ({"users": 1, "spreading": (256, 8)}, "only 1 users"),
         ({"delays": (5, 7, 20.5)}, "20.5 chips is outside the window"),
         ({"powers_db": (0, -3)}, "3 delays but 2 powers"),
         ({"slots": 41}, "too few slots.* at least 42"),
         ({"slots": 10**6}, "limit"),
         ({"span": 10**6}, "limit"),
-        ({"factors": (4,), "users": 1, "slots": 9600}, "limit"),
+        ({"spreading": (4,), "users": 1, "slots": 9600}, "limit"),
         ({"steps": 3}, "steps must divide"),
         ({"rank": 43}, "above the number of taps"),
         ({"neighbour": 1.5}, "neighbour must be from 0 to 1"),

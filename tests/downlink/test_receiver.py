@@ -9,7 +9,8 @@ from tests.reference import downlink as plain
 from tests.reference.link import complex_normal
 from turbograph import blocks as tb
 from turbograph.blocks.downlink.wiener import rank_by_rule
-from turbograph.blocks.estimation.shrinkage import Spikes, shrink
+from turbograph.blocks.estimation.shrinkage import Spikes
+from turbograph.blocks.estimation.two_sided import shrink_taps
 
 CELL = tb.Cell([256] * 51)
 
@@ -97,7 +98,9 @@ def test_shrinkage_is_as_good_as_the_best_gains_for_the_sample_eigenvectors(coun
     left, _, right = np.linalg.svd(noisy, full_matrices=False)
     best = np.einsum("fmk,fmn,fkn->fk", left[..., :3].conj(), signal, right[:, :3].conj(), optimize=True).real
     oracle = np.sum(np.abs(signal) ** 2) - np.sum(best**2)
-    assert np.sum(np.abs(shrink(noisy) - signal) ** 2) == pytest.approx(oracle, rel=0.02)
+    white = np.broadcast_to(np.eye(size), (20, 1, 1, size, size))
+    shrunk = shrink_taps(noisy[:, :, None, None], white, np.inf).taps[:, :, 0, 0]
+    assert np.sum(np.abs(shrunk - signal) ** 2) == pytest.approx(oracle, rel=0.02)
 
 
 @pytest.mark.parametrize(("count", "size"), [(120, 40), (40, 80)])
@@ -130,7 +133,7 @@ ESTIMATES = np.ones((5, 2, 3))
         (lambda: tb.WienerEstimator(7)(ESTIMATES, np.eye(6), np.eye(6)), "above the number of taps"),
         (lambda: tb.WienerEstimator()(ESTIMATES, np.eye(5), np.eye(6)), r"must end in \(6, 6\)"),
         (lambda: tb.WienerEstimator("postive"), "did you mean 'positive'"),
-        (lambda: tb.ConsistentCovariance(CELL)(ESTIMATES, np.eye(6)), "received is shaped"),
+        (lambda: tb.ConsistentCovariance(CELL)(ESTIMATES, np.eye(6)), "sample_cov is shaped"),
         (lambda: tb.Rake(CELL)(np.ones((5, 9, 2, 3)), ESTIMATES), "fingers must be shaped"),
         (lambda: tb.Rake(CELL)(np.ones((4, 10, 2, 3)), ESTIMATES), "taps is shaped"),
     ],

@@ -217,7 +217,7 @@ def test_bad_names_and_rates(arguments, message):
 
 
 def test_the_training_grows_with_the_channel():
-    graph = turbo_equalizer(12, "vehicular-b", symbol_rate=2e6, blocks=8, data=200, iterations=2)
+    graph = turbo_equalizer(12, channel="vehicular-b", symbol_rate=2e6, blocks=8, data=200, iterations=2)
     assert tb.channel_profile("vehicular-b", 2e6).span == 45
     assert graph.run(4).mean("ber")[-1] < 1e-2
 

@@ -37,7 +37,8 @@ def test_the_estimators_cost_what_they_do_in_that_simulation():
     """On the same fading, most of the sampling error drops out, so these points must have nearly one BER."""
     points = [("known", 7.02), ("training", 9.12), ("mb-ml", 8.31)]
     rates = [
-        turbo_equalizer(ebn0_db, "c1", name, "block", iterations=1).run(320).mean("ber")[0] for name, ebn0_db in points
+        turbo_equalizer(ebn0_db, channel="c1", estimator=name, equalizer="block", iterations=1).run(320).mean("ber")[0]
+        for name, ebn0_db in points
     ]
     assert np.log10(max(rates) / min(rates)) < 0.06 * 0.9 * 2**0.5
 
@@ -62,7 +63,7 @@ def test_counts_do_not_depend_on_the_batch():
 @pytest.mark.parametrize("channel", ["c2", "proakis-a", "proakis-b"])
 @pytest.mark.parametrize("constellation", ["bpsk", "8psk", "256qam"])
 def test_every_link_is_clean_at_a_high_snr(channel, constellation):
-    run = turbo_equalizer(70, channel, constellation=constellation, blocks=10, data=40).run(2)
+    run = turbo_equalizer(70, channel=channel, constellation=constellation, blocks=10, data=40).run(2)
     assert run.mean("ber")[-1] == 0
     assert np.all(run.mean("channel_mse") < 1e-6)
 

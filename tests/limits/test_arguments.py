@@ -19,7 +19,7 @@ EXTREME = [
     *[[0], [-1], [0, 0], [10**12], [10**30], [1e308, 1e308], [None], np.ones((2, 2, 2)), np.empty((0, 2)), np.array(1)],
 ]
 
-CODE, CELL, PATHS = tb.ConvCode([0o7, 0o5]), tb.Cell([256]), tb.ChipPaths([2.0], [1.0], 8)
+CODE, CELL, PATHS = tb.ConvCode([0o7, 0o5]), tb.Cell([256]), tb.DownlinkTaps([2.0], [1.0], 8)
 BURST = tb.BurstFormat(tb.zadoff_chu(31, prefix=15), 40, 15, 3)
 ARRAY_TAPS = tb.ChannelTaps(tb.Multipath([0], [1], 16, angles=[0]), 3, array=tb.LinearArray(2))
 BITS, LLR = np.arange(40) % 2, np.linspace(-3, 3, 40)
@@ -28,7 +28,6 @@ BITS, LLR = np.arange(40) % 2, np.linspace(-3, 3, 40)
 ARGUMENTS = {
     tb.BurstFormat: ([1, -1, 1], 10, 2),
     tb.Cell: ([256],),
-    tb.ChipPaths: ([2.0], [1.0]),
     tb.Clustered: ([0, 1], [1, 1]),
     tb.Constellation: ([1, -1],),
     tb.ConvCode: ([0o7, 0o5],),
@@ -38,18 +37,15 @@ ARGUMENTS = {
     tb.MultipassTheory: (tb.AsynchronousTaps(2), 100, 0.1),
     tb.Multipath: ([0, 1], [1, 1]),
     tb.SteeringVectors: ([0, 10], [[1, 1], [1, 1j]]),
-    tb.allocate_ovsf: ([4, 8],),
     tb.channel_profile: ("epa", 1e6),
     tb.cost259: ("gtu",),
     tb.distance_spectrum: (CODE,),
     tb.doppler_hz: (50,),
-    tb.downlink_covariances: (CELL, PATHS, 0.1),
+    tb.downlink_covariances: (CELL, PATHS, tb.MobileFrontEnd(0.1)),
     tb.free_distance: (CODE,),
-    tb.gold_code: (0,),
     tb.midambles: (32, 2),
     tb.noise_var_for: (3,),
     tb.open_recording: ("signal.npy",),
-    tb.ovsf_code: (4, 1),
     tb.predicted_array_mse: ("fr", BURST, ARRAY_TAPS, np.eye(2)),
     tb.predicted_mse: ("sb-ml", BURST, "c1", 0.1),
     tb.union_bound: (CODE, 3.0),

@@ -54,8 +54,8 @@ def test_cost259_has_its_delay_spread_and_unit_energy(name, microseconds):
     assert np.sqrt(np.cov(paths.delays, aweights=paths.powers, ddof=0)) / 3.84 == pytest.approx(microseconds, rel=0.03)
     energy = (np.abs(tb.ChannelTaps(paths, 50, array=ARRAY)(seed=4, frames=20)) ** 2).sum(axis=(2, 3, 4))
     assert abs(energy.mean() - 1) < 4 / np.sqrt(energy.size)
-    offsets = [np.diff(paths.draw_angles(np.random.default_rng(seed))[:2]) for seed in range(1000)]
-    assert np.std(offsets) / np.sqrt(2) == pytest.approx(paths.spread, rel=0.12)
+    offsets = [np.diff(paths._draw_angles(np.random.default_rng(seed))[:2]) for seed in range(1000)]
+    assert np.std(offsets) / np.sqrt(2) == pytest.approx(paths.angle_spread, rel=0.12)
 
 
 def test_interference_is_the_chapters_covariance_and_the_noise_has_it():
@@ -88,7 +88,7 @@ def test_deframing_leaves_each_data_field_as_if_sent_alone(streams, midamble, sp
 
 def test_each_user_has_its_own_channel_error():
     taps = np.ones((1, 5, 3, 2, 4))
-    tally = tb.ChannelMSE(users=True)(taps, taps * [[1], [3]]).channel_mse
+    tally = tb.ChannelMSE(per_user=True)(taps, taps * [[1], [3]]).channel_mse
     np.testing.assert_allclose(tally.total / tally.weight, [[0, 4]])
 
 

@@ -105,6 +105,6 @@ def test_bad_input_is_named(change, message):
 
 
 def test_split_keeps_streams_next_to_time():
-    values, split = np.arange(24).reshape(2, 2, 6), tb.Split(3, streams=True)
+    values, split = np.arange(24).reshape(2, 2, 6), tb.Split(3, per_stream=True)
     assert np.array_equal(split(values)[1, 2], [[16, 17], [22, 23]])
     assert np.array_equal(split.inverse(split(values)), values)

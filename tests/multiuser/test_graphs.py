@@ -35,7 +35,7 @@ def test_fig_3_5_agrees_with_an_independent_simulation(options, information, exp
 
 def test_soft_estimates_bring_the_turbo_receiver_near_the_known_channel():
     known, soft, training = (
-        turbo_mud(-1.0, *options, iterations=3).run(4) for options in [("known",), ("mb-st",), ("fr", False)]
+        turbo_mud(-1.0, estimator=name, soft=name != "fr", iterations=3).run(4) for name in ("known", "mb-st", "fr")
     )
     assert soft.metrics["ber"].total.shape == soft.metrics["channel_mse"].total.shape == (3, 4, 4)
     assert (soft.metrics["ber"].weight == 2814).all()
@@ -46,13 +46,15 @@ def test_soft_estimates_bring_the_turbo_receiver_near_the_known_channel():
 
 def test_one_user_in_white_noise_has_the_error_rate_of_rayleigh_fading():
     flat = Multipath([0], [1], span=1, lead=0)
-    graph = tdd_uplink(0.0, "known", channel=flat, users=1, antennas=2, factor=4, data=20, training=4, correlation=0)
+    graph = tdd_uplink(
+        0.0, estimator="known", channel=flat, users=1, antennas=2, spreading=4, data=20, training=4, correlation=0
+    )
     rates = graph.run(100).metrics["ber"].total / (30 * 40)
     assert abs(rates.mean() - (1 - np.sqrt(2 / 3)) / 2) < 4 * rates.std() / 10  # Two antennas double Eb/N0.
 
 
 def test_the_uplink_runs_at_full_size_and_mb_beats_fr():
-    fr, mb = (tdd_uplink(-6.0, estimator).run(1, batch=1) for estimator in ("fr", "mb-st"))
+    fr, mb = (tdd_uplink(-6.0, estimator=estimator).run(1, batch=1) for estimator in ("fr", "mb-st"))
     assert means(mb, "channel_mse") < 0.3 * means(fr, "channel_mse")
     assert means(mb, "ber") < means(fr, "ber")
 

@@ -31,7 +31,7 @@ def uplink(seed=0, frames=2, blocks=6, noise_var=0.05, **channel):
 @pytest.mark.parametrize("method", METHODS)
 def test_against_the_chapters_equations(method, is_soft):
     burst, _, _, _, samples, soft = uplink()
-    block = tb.SpaceTimeEstimator(burst, 6, method, 2, 3, factor=2)
+    block = tb.SpaceTimeEstimator(burst, 6, method, 2, 3, spreading=2)
     found = block(samples, soft if is_soft else None, CHIPS).taps
     means = tb.Spreader(2)(soft.mean, CHIPS)[1] if is_soft else None
     np.testing.assert_allclose(found[1], estimate(method, burst, samples[1], 6, (2, 3), means), atol=2e-5)

@@ -10,7 +10,6 @@ from scipy.linalg import convolution_matrix
 import turbograph as tg
 from tests.reference.link import complex_normal
 from turbograph import blocks as tb
-from turbograph.blocks.estimation.shrinkage import shrink
 from turbograph.blocks.estimation.two_sided import shrink_taps
 from turbograph.blocks.estimation.weighted import weighted_equations
 
@@ -46,7 +45,10 @@ def test_one_branch_is_shrunk_by_the_rule_for_singular_values():
     rng = np.random.default_rng(0)
     noisy = complex_normal(rng, 20, 3) @ complex_normal(rng, 3, 16) + complex_normal(rng, 20, 16)
     ours = shrink_taps(noisy.reshape(1, 20, 1, 1, 16), np.eye(16).reshape(1, 1, 1, 16, 16), np.inf).taps
-    assert_allclose(ours.reshape(20, 16), shrink(noisy), atol=1e-9)
+    left, values, right = np.linalg.svd(noisy / 20**0.5, full_matrices=False)
+    ratio = 16 / 20  # Gavish and Donoho's shrinker for the squared error.
+    kept = np.sqrt(np.abs((values**2 - ratio - 1) ** 2 - 4 * ratio)) / values * (values > 1 + ratio**0.5)
+    assert_allclose(ours.reshape(20, 16), 20**0.5 * (left * kept) @ right, atol=1e-9)
 
 
 @pytest.mark.parametrize("noise_var", [0.03, 1.0])
@@ -83,7 +85,7 @@ def test_silence_gives_no_taps():
     ("make", "message"),
     [
         (lambda: tb.BayesEstimator(BURST, 17), "need a guard of 16"),
-        (lambda: tb.BayesEstimator(BURST, 16, factor=2), "use midambles"),
+        (lambda: tb.BayesEstimator(BURST, 16, spreading=2), "use midambles"),
         (lambda: tb.BayesEstimator(tb.BurstFormat(tb.zadoff_chu(16), 9, 15), 16), r"too short.*\(16 - 16\) < 1"),
         (lambda: tb.BayesEstimator(tb.BurstFormat([0] * 40, 9, 15), 16), "cannot tell 16 taps apart"),
         (lambda: ESTIMATOR(np.ones((19, 161))), r"shaped \(..., 20, 146 or more\)"),

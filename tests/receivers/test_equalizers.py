@@ -180,7 +180,7 @@ def test_bad_input(equalizer, inputs, message):
         (lambda: tb.EPEqualizer("qpsk", floor=0), "floor"),
         (lambda: tb.EPEqualizer("qam16"), "did you mean '16qam'"),
         (lambda: tb.EPEqualizer("qpsk")(np.ones(9), [1, 1], 1, iteration=0), "from 1"),
-        (lambda: tb.EPDetector("qpsk", factor=0), "factor"),
+        (lambda: tb.EPDetector("qpsk", spreading=0), "spreading"),
         (lambda: tb.MAPEqualizer("qpsk", "viterbi"), "unknown algorithm"),
     ],
 )

@@ -39,7 +39,7 @@ class _WordInformation(Block):
 
     def compute(self, bits: Bits, llr: LLR) -> Tally:
         rows = (array.reshape(len(array), -1, array.shape[-1]) for array in (bits, llr))
-        return MutualInformation(self.method, users=True).compute(*rows).mutual_information
+        return MutualInformation(self.method, per_user=True).compute(*rows).mutual_information
 
 
 class _Joined(Block):

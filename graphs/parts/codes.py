@@ -14,6 +14,7 @@ from turbograph.blocks.sources.bits import MAX_LENGTH
 from turbograph.errors import require_choice, require_count
 
 InterleaverName = Literal["qpp", "random", "s-random"]
+CODE_75 = tb.ConvCode([0o7, 0o5])
 
 
 def _parts(text: str) -> list[str]:
@@ -56,6 +57,10 @@ def interleaver_from(name: InterleaverName, length: int) -> Interleaver:
     if name == "qpp":
         return tb.QPPInterleaver(*lte_coefficients(require_count("bits", length, limit=MAX_LENGTH)))
     return tb.RandomInterleaver() if name == "random" else tb.SRandomInterleaver()
+
+
+def bits_per_symbol(constellation: str | tb.Constellation) -> int:
+    return tb.Constellation.of(constellation).bits_per_symbol
 
 
 def over_bpsk(code_bits: tg.Wire, ebn0_db: float, rate: float) -> tg.Wire:

@@ -1,0 +1,1 @@
+"""What the graphs share, and the blocks among which their options choose. None of it is public."""
