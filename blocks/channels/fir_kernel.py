@@ -1,18 +1,9 @@
 """Convolution of several streams into several branches, one block in each lane."""
 
-from turbograph.blocks.simd.compiler import Kernel, step
-from turbograph.blocks.simd.lanes import Lanes, make_complex, splat
-from turbograph.blocks.simd.memory import Vectors, load_rows, store_rows, vectors
+from turbograph.blocks.algebra.sliding_kernel import add_convolution
+from turbograph.blocks.simd.compiler import Kernel
+from turbograph.blocks.simd.memory import load_rows, store_rows, vectors
 from turbograph.messages import Array
-
-
-@step
-def convolved(taps: Vectors, span: int, signal: Vectors, length: int, time: int) -> Lanes:
-    """One sample of the convolution, with zeros before and after the signal."""
-    total = make_complex(splat(0), 0)
-    for t in range(max(0, time - length + 1), min(span, time + 1)):
-        total += taps[t] * signal[time - t]
-    return total
 
 
 @Kernel
@@ -28,10 +19,10 @@ def convolve_rows(
         load_rows(signal, groups[group], sent)
         load_rows(taps, groups[group], response)
         for branch in range(branches):
+            target = received + branch * duration
             for time in range(duration):
-                total = make_complex(splat(0), 0)
-                for stream in range(streams):
-                    link = response + (branch * streams + stream) * span
-                    total += convolved(link, span, sent + stream * length, length, time)
-                received[branch * duration + time] = total
+                target[time] = 0
+            for stream in range(streams):
+                link = response + (branch * streams + stream) * span
+                add_convolution(sent + stream * length, length, link, span, target, 0, duration)
         store_rows(output, groups[group], received)

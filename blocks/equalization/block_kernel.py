@@ -4,15 +4,18 @@ With the noise at variance 1 and the symbols' standard deviations in S, the band
 A = I + S H'H S is factored as L D L'. Then x = A^-1 S H' residual, and the diagonal z of A^-1, give
 each symbol the extrinsic estimate mean + deviation x / (1 - z), whose precision is
 (1 - z) / (variance z). Both x and 1 - z are built from terms that shrink with the deviation, so
-nothing cancels when a prior is certain.
+nothing cancels when a prior is certain. With equal variances, as in a first pass, A is a Toeplitz matrix.
 """
 
 from typing import NamedTuple
 
-from turbograph.blocks.algebra.ldl_kernel import dot, dot_conj, eliminate_row, substitute
+from turbograph.blocks.algebra.inverse_kernel import invert_column
+from turbograph.blocks.algebra.ldl_kernel import back_substitute, dot_conj, eliminate_row, substitute, substitute_back
+from turbograph.blocks.algebra.sliding_kernel import add_convolution
+from turbograph.blocks.algebra.toeplitz_kernel import factorize_toeplitz, inverse_diagonal
 from turbograph.blocks.equalization.staging_kernel import TINY, Staged, load_blocks, stage, store_estimates
 from turbograph.blocks.simd.compiler import Kernel, step
-from turbograph.blocks.simd.lanes import Lanes, conj, make_complex, maximum, real_dot, splat, sqrt
+from turbograph.blocks.simd.lanes import Lanes, conj, make_complex, maximum, sqrt
 from turbograph.blocks.simd.memory import Vectors, as_real, vectors
 from turbograph.messages import Array
 
@@ -25,26 +28,25 @@ class Factors(NamedTuple):
     x: Vectors
     deviation: Vectors
     gram: Vectors  # Entry (i, i - lag) of H'H, by lag.
-    column: Vectors
-    inverse: Vectors  # The square of A^-1 after the current symbol; rows and columns count modulo the span.
+    scratch: Vectors  # Two columns.
 
 
 def block_room(span: int, n: int) -> int:
     """The complex vectors that the factors need."""
-    return n * (span + 2) + span * (span + 2)
+    return n * (span + 2) + 3 * span
 
 
 @step
 def open_factors(room: Vectors, span: int, n: int) -> Factors:
     x = room + n * span
     gram = x + 2 * n
-    return Factors(span - 1, room, x, as_real(x + n), gram, gram + span, gram + 2 * span)
+    return Factors(span - 1, room, x, as_real(x + n), gram, gram + span)
 
 
 @step
 def factor_row(factors: Factors, i: int, reach: int, gram: Vectors, variance: Lanes, matched: Lanes) -> None:
     """Row i of L and D, and entry i of L^-1 S H' residual. `gram[lag]` is entry (i, i - lag) of H'H, up to `reach`."""
-    band, deviation, entries = factors.band, factors.deviation, factors.column
+    band, deviation, entries = factors.band, factors.deviation, factors.scratch
     deviation[i] = own = sqrt(maximum(variance, LEAST_VARIANCE))
     row = factors.rows + i * (band + 1)
     for lag in range(1, reach + 1):
@@ -55,40 +57,15 @@ def factor_row(factors: Factors, i: int, reach: int, gram: Vectors, variance: La
 
 
 @step
-def factorize(factors: Factors, block: Staged) -> None:
-    """Find L and D, and leave L^-1 S H' residual in x."""
-    band = factors.band
+def match_filter(factors: Factors, block: Staged) -> None:
+    """Fill `gram`, and leave H' residual in x."""
+    band, mirrored = factors.band, block.scratch
     for lag in range(band + 1):
         factors.gram[lag] = dot_conj(block.taps + lag, block.taps, band + 1 - lag)
+        mirrored[lag] = conj(block.taps[band - lag])
     for i in range(block.n):
-        matched = dot_conj(block.residual + i, block.taps, band + 1)
-        factor_row(factors, i, min(i, band), factors.gram, block.variance[i], matched)
-
-
-@step
-def take_column(factors: Factors, i: int, n: int, slot: int) -> Lanes:
-    """Copy column i of L into `column`, in the order of `inverse`. Returns its product with x."""
-    band, total = factors.band, make_complex(splat(0), 0)
-    factors.column[slot] = 0
-    for below in range(1, min(band, n - 1 - i) + 1):
-        entry = factors.rows[(i + below) * (band + 1) + band - below]
-        factors.column[slot + below if slot + below <= band else slot + below - band - 1] = entry
-        total += conj(entry) * factors.x[i + below]
-    return total
-
-
-@step
-def extend_inverse(factors: Factors, slot: int) -> Lanes:
-    """Takahashi's recursion for the next row and column of A^-1. Returns what its diagonal has beyond 1 / D."""
-    span, inverse, column = factors.band + 1, factors.inverse, factors.column
-    spread = splat(0)
-    for j in range(span):
-        if j != slot:
-            product = dot(inverse + j * span, column, span)
-            inverse[j * span + slot] = -product
-            inverse[slot * span + j] = -conj(product)
-            spread += real_dot(product, column[j])
-    return spread
+        factors.x[i] = 0
+    add_convolution(block.residual, block.n + band, mirrored, band + 1, factors.x, band, block.n + band)
 
 
 @step
@@ -102,20 +79,38 @@ def unbias(factors: Factors, i: int, x: Lanes, spread: Lanes) -> tuple[Lanes, La
 @step
 def estimate_backwards(factors: Factors, n: int, estimate: Vectors, precision: Vectors) -> None:
     """Turn the prior means in `estimate` into the extrinsic estimates."""
-    span = factors.band + 1
-    for k in range(span * span):
-        factors.inverse[k] = 0
-    for k in range(span):
-        factors.column[k] = 0
-    slot = 0
+    band, rows, x = factors.band, factors.rows, factors.x
     for i in range(n - 1, -1, -1):
-        slot = slot - 1 if slot else span - 1
-        reciprocal = factors.rows[i * span + span - 1].imag
-        factors.x[i] = x = factors.x[i] * reciprocal - take_column(factors, i, n, slot)
-        spread = extend_inverse(factors, slot)
-        factors.inverse[slot * span + slot] = reciprocal + spread
-        change, precision[i] = unbias(factors, i, x, spread)
+        pivot = rows + (i * (band + 1) + band)
+        x[i] = substitute_back(x[i] * pivot[0].imag, rows, x, band, i, n)
+        spread = invert_column(rows, band, i, n, factors.scratch)
+        change, precision[i] = unbias(factors, i, x[i], spread)
         estimate[i] += change
+        pivot[0] = pivot[0].imag + spread
+
+
+@step
+def estimate_varying(factors: Factors, block: Staged) -> None:
+    for i in range(block.n):
+        factor_row(factors, i, min(i, factors.band), factors.gram, block.variance[i], factors.x[i])
+    estimate_backwards(factors, block.n, block.estimate, block.precision)
+
+
+@step
+def estimate_uniform(factors: Factors, block: Staged) -> None:
+    """For equal variances. The staged residual and variances have served by then, and lend their room."""
+    band, n, rows, x, spread = factors.band, block.n, factors.rows, factors.x, block.variance
+    factors.deviation[n - 1] = deviation = sqrt(maximum(block.variance[0], LEAST_VARIANCE))
+    for lag in range(band + 1):
+        factors.gram[lag] *= deviation * deviation
+    factorize_toeplitz(factors.gram, rows, band, n, factors.scratch)
+    for i in range(n):
+        x[i] = substitute(x[i] * deviation, rows + i * (band + 1), x + i, band, min(i, band))
+    back_substitute(rows, x, band, n)
+    inverse_diagonal(rows, band, n, block.residual, spread)
+    for i in range(n):
+        change, block.precision[i] = unbias(factors, n - 1, x[i], spread[i])
+        block.estimate[i] += change
 
 
 @Kernel
@@ -131,12 +126,16 @@ def equalize_blocks(
     single: Array,
     staged: Array,
     room: Array,
+    is_uniform: bool,
 ) -> None:
     n, span = variance.shape[1], taps.shape[1] // 2
     block = stage(vectors(single), vectors(staged), n, span, 0)
     factors = open_factors(vectors(room), span, n)
     for group in range(len(groups)):
         load_blocks(block, samples, scale, taps, mean, variance, groups[group])
-        factorize(factors, block)
-        estimate_backwards(factors, n, block.estimate, block.precision)
+        match_filter(factors, block)
+        if is_uniform:
+            estimate_uniform(factors, block)
+        else:
+            estimate_varying(factors, block)
         store_estimates(block, estimate, precision, groups[group])

@@ -59,7 +59,8 @@ def estimate_symbols(
             room = workspace(average_room(n, span, before + after + 1), dtype)
             equalize_on_average(*arrays, groups, *staging_room(n, span, 0, dtype), room, before, after)
         elif (before, after) == (n - 1, n + span - 2):  # Every symbol sees every sample.
-            equalize_blocks(*arrays, groups, *staging_room(n, span, 0, dtype), workspace(block_room(span, n), dtype))
+            room = workspace(block_room(span, n), dtype)
+            equalize_blocks(*arrays, groups, *staging_room(n, span, 0, dtype), room, is_uniform)
         else:
             room = workspace(window_room(span, before + after + 1), dtype)
             equalize_windows(*arrays, groups, *staging_room(n, span, after, dtype), room, before, after, is_uniform)

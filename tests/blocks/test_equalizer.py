@@ -104,3 +104,12 @@ def test_widely_linear_is_the_textbooks_real_equalizer(window):
     samples, prior = received(np.random.default_rng(4), "bpsk", 40, PROAKIS_C, 0.3, 2)
     real = reference.equalize((1, -1), samples.real, PROAKIS_C, 0.3 / 2, prior, window) / 2  # 2 z / variance, not 4.
     assert_allclose(MMSEEqualizer("bpsk", window, widely_linear=True)(samples, PROAKIS_C, 0.3, prior), real, atol=1e-3)
+
+
+@pytest.mark.parametrize("snr_db", [-40, 10, 29.9, 60])
+@pytest.mark.parametrize("taps", [PROAKIS_C, [0.5**0.5] * 2, np.array([1, 4j, -6, -4j, 1]) / 70**0.5, [0.25] * 16])
+def test_the_first_pass_stays_exact_where_the_spectrum_has_nulls(taps, snr_db):
+    """There the factors are still on their way to a steady state after hundreds of symbols."""
+    taps, noise_var = np.array(taps, "F"), 10 ** (-snr_db / 10)
+    samples, prior = received(np.random.default_rng(5), "qpsk", 301, taps, noise_var, 0)
+    assert_near_dense("qpsk", None, samples, taps, noise_var, prior)
