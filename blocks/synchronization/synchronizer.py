@@ -111,22 +111,27 @@ class Synchronizer(tg.Block):
         """Frames without DC, and the noise variance from all known symbols.
 
         The sender's DC now stands still, and the receiver's turns as `back` does. Taking out both takes
-        some of the signal too, which is put back as far as the noise lets the head show it.
+        some of the signal too, which is put back as far as the noise lets the known symbols show it. It
+        takes those of the whole frame: at a small offset, the two shapes look alike in any one part of it.
         """
-        fit, length = self._head_fit, frames.shape[1]
+        length = frames.shape[1]
         apart = back - back.mean(axis=1, keepdims=True)
         apart /= np.sqrt(_energy(apart) / length + 1e-8)[:, None]  # Without an offset, the two are one.
         shapes = np.stack([np.ones_like(apart), apart], axis=1)
         frames = frames - (np.vecdot(shapes, frames[:, None])[:, None] / length @ shapes)[:, 0]
 
-        residual, traces = fit.residual(frames[:, fit.rows]), fit.residual(shapes[..., fit.rows])
+        residual, traces = self._unexplained(frames), self._unexplained(shapes)
+        freedom = self._head_fit.freedom + (self.waveform.burst.blocks - 1) * self._training_fit.freedom
         taken = 8 * _energy(frames) / length**2 + 1e-30  # Its variance. The trainings repeat, and so add to it.
-        doubt = (_energy(residual) / fit.freedom / taken + 1e-3)[:, None, None] * np.eye(2, dtype=np.float32)
+        doubt = (_energy(residual) / freedom / taken + 1e-3)[:, None, None] * np.eye(2, dtype=np.float32)
         levels = np.linalg.solve(traces.conj() @ traces.mT + doubt, traces.conj() @ residual[..., None]).mT
-        frames, residual = frames - (levels @ shapes)[:, 0], residual - (levels @ traces)[:, 0]
-        rest = _energy(self._training_fit.residual(self._trainings(frames)[:, 1:]))
-        freedom = fit.freedom + rest.shape[1] * self._training_fit.freedom
-        return frames, (_energy(residual) + rest.sum(axis=1)) / freedom
+        return frames - (levels @ shapes)[:, 0], _energy(residual - (levels @ traces)[:, 0]) / freedom
+
+    def _unexplained(self, frames: Array) -> Array:
+        """What no channel explains of the head and of each later training, joined along the last axis."""
+        head = self._head_fit.residual(frames[..., self._head_fit.rows])
+        rest = self._training_fit.residual(self._trainings(frames)[..., 1:, :])
+        return np.concatenate([head, rest.reshape(*head.shape[:-1], -1)], axis=-1)
 
     def _has_preamble(self, frames: Array) -> Array:
         fit = self._head_fit
@@ -134,7 +139,7 @@ class Synchronizer(tg.Block):
         return _energy(fit.residual(head)) / fit.freedom < MOST_UNEXPLAINED * _energy(head) / fit.count
 
     def _trainings(self, frames: Array) -> Array:
-        bursts = frames[:, len(self.waveform.preamble) :].reshape(len(frames), self.waveform.burst.blocks, -1)
+        bursts = frames[..., len(self.waveform.preamble) :].reshape(*frames.shape[:-1], self.waveform.burst.blocks, -1)
         return bursts[..., self._training_fit.rows]
 
     @property

@@ -95,8 +95,7 @@ def test_it_copes_with_everything_at_once_and_measures_it(esn0_db, **air):
     assert bytes_of(frames) == DATA
     for number, frame in enumerate(frames):
         assert frame.offset == pytest.approx(air["offset"], abs=5e-5)
-        # 368 noise samples give 0.23 dB. Above 25 dB the receiver's own errors count as noise, and it reads low.
-        assert min(esn0_db, 25) - 1.5 < frame.snr_db < esn0_db + 1.5
+        assert frame.snr_db == pytest.approx(esn0_db, abs=1.2)  # 368 noise samples give a deviation of 0.23 dB.
         strongest = 2 if air["paths"] is PROAKIS_B else 0
         assert frame.sample == pytest.approx(LEAD + air["delay"] + strongest + number * FRAME, abs=2)
 
@@ -154,6 +153,12 @@ def test_the_senders_own_dc_goes_too(offset):
     frames = list(demodulate(through_air(leaking, 20, offset=offset, dc=1)))
     assert bytes_of(frames) == DATA
     assert [frame.snr_db for frame in frames] == pytest.approx([20] * 3, abs=1.2)
+
+
+@pytest.mark.parametrize("offset", [0, 1e-6, 1e-5, 1e-4])
+def test_taking_out_dc_at_a_small_offset_adds_no_noise(offset):
+    frames = demodulate(through_air(signal_of(), 45, paths=PROAKIS_B, offset=offset))
+    assert [frame.snr_db for frame in frames] == pytest.approx([45] * 3, abs=1.2)
 
 
 def test_a_strong_tone_hides_no_preamble():
