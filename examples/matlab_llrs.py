@@ -63,8 +63,6 @@ def decode(options):
     )
     sign = -1 if options.positive_is_one else 1
     llr, bits = load(options.file or make_sample("llrs.mat", code, sign), options.variable)
-    if np.isin(llr, (0, 1)).all():  # The decoder would notice, but not once the sign has changed.
-        raise tg.InputError(f"{options.variable} holds hard bits, not LLRs")
 
     info = tb.BCJRDecoder(code, extrinsic=False)(sign * llr).info
     decided = info < 0

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from turbograph.block import MAX_BATCH, Inverse, Rearrangement
+from turbograph import blame
+from turbograph.block import MAX_BATCH
 from turbograph.errors import InputError, blaming, out_of_memory, require_count, unknown
 from turbograph.messages import Array, Tally, arrays_of, map_arrays, read_only, refuse_overflow
 from turbograph.ports import Port
@@ -171,6 +172,8 @@ class _Batch:
         self.passes: tuple[int, ...] = ()  # From 0, for each loop that is running.
         self.recorded: dict[Recording, Any] = {}
         self.drawn: dict[Any, Any] = {}
+        # The shapes that each wire has had, as an ordered set. It is read only after an error.
+        self.shapes = dict.fromkeys((wire, arrays_of(value)[0].shape[1:]) for wire, value in values.items())
         self.peak_bytes = 0
 
     def execute(self) -> dict[Recording, Any]:
@@ -222,7 +225,7 @@ class _Batch:
 
     def _call(self, node: BlockNode, arguments: dict[str, Any], wanted: frozenset[str]) -> dict[str, Any]:
         block, interface = node.block, node.block._interface
-        is_foreign = _is_foreign(node)
+        is_foreign = blame.is_foreign(node)
         if is_foreign:  # Other nodes may read the same buffers.
             arguments = {port: map_arrays(read_only, value) for port, value in arguments.items()}
         if interface.rng_argument:
@@ -236,14 +239,12 @@ class _Batch:
             outputs = interface.unpack(block.compute(**node.constants, **arguments))
             for name in wanted:
                 outputs[name] = self._checked(node.outputs[name], outputs[name], is_foreign)
-        except InputError as error:
-            error.args = (f"{node.label}: {error}",)
-            raise
         except MemoryError as error:
             raise InputError(f"{node.label}: {out_of_memory(error)}") from None
         except Exception as error:
-            error.add_note(f"in the block {node.label} (node {node.name})")
-            raise
+            if (culprit := blame.traced(error, node, self.shapes)) is error:
+                raise
+            raise culprit from error
         self.seconds[node.name] += time.perf_counter() - start
         return outputs
 
@@ -259,6 +260,7 @@ class _Batch:
         for array in arrays_of(value):
             if array.shape[:1] != self.active.shape:
                 raise InputError(f"{output} is shaped {array.shape}, but must have {len(self.active)} frames first")
+            self.shapes[wire, array.shape[1:]] = None
         return value
 
     def _record(self, recording: Recording) -> None:
@@ -325,13 +327,6 @@ class _Batch:
         self.values = {wire: _rows(value, ~done) for wire, value in self.values.items()}
         self.active = self.active[~done]
         return [(rows, {wire: _rows(value, done) for wire, value in values.items()})]
-
-
-def _is_foreign(node: BlockNode) -> bool:
-    """Whether a node runs code from outside this package, whose results need checking."""
-    block = node.block.of if isinstance(node.block, Inverse) else node.block
-    method = type(block).forward if isinstance(block, Rearrangement) else type(block).compute
-    return not method.__module__.startswith("turbograph.")
 
 
 def _stored(record: Any, index: tuple[Any, ...], value: Any) -> Any:

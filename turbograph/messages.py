@@ -173,15 +173,18 @@ def refuse_overflow(message: Any) -> None:
 
 
 def refuse_hard_bits(value: Any) -> None:
-    """Refuse bits where LLRs are due: read as LLRs, they would all decode to 0."""
+    """Refuse bits where LLRs are due: read as LLRs, their zeros would be erasures and the rest all alike."""
     array = np.asarray(value)
-    if array.item(0) not in (0, 1):  # Real LLRs show themselves at once, and are spared the full scan.
+    if array.item(0) not in (-1, 0, 1):  # Real LLRs show themselves at once, and are spared the full scan.
         return
-    head = array.flat[:64]
-    if array.dtype.kind == "b" or (
-        ((head == 0) | (head == 1)).all() and array.min() == 0 and array.max() == 1 and (array % 1 == 0).all()
-    ):
-        raise InputError("holds hard bits (only 0 and 1), not LLRs: pass 1 - 2.0 * bits, scaled by their reliability")
+    if array.dtype.kind != "b":
+        head = array.flat[:64]
+        is_near = ((head == 0) | (np.abs(head) == 1)).all() and (array.min(), array.max()) in ((0, 1), (-1, 0))
+        if not is_near or (array % 1).any():
+            return
+    if array.dtype.kind != "b" and array.min() < 0:
+        raise InputError("holds hard bits with their sign changed (only 0 and -1), not LLRs: pass 1 - 2.0 * bits")
+    raise InputError("holds hard bits (only 0 and 1), not LLRs: pass 1 - 2.0 * bits, scaled by their reliability")
 
 
 @dataclass(frozen=True)
