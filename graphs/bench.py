@@ -1,6 +1,5 @@
 """The command `turbograph bench`."""
 
-import json as json_module
 import math
 import platform
 from pathlib import Path
@@ -13,6 +12,7 @@ from turbograph.blocks.coding.code import Termination
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.cli.options import Json, Out, output_folder, print_json, print_saved
+from turbograph.documents import json_text, stamp
 from turbograph.errors import require_choice, require_count
 from turbograph.experiments.storage import make_folder
 from turbograph.experiments.style import COLOURS, new_axes, save_figure
@@ -23,7 +23,7 @@ from turbograph.textfiles import write_text
 
 Part = Literal["all", "decoder", "turbo", "equalizer"]
 
-FORMAT_VERSION = 1
+FORMAT = 1
 USUAL_BATCH_BITS = 1 << 18
 MAX_CODE_BITS = 1 << 26  # In the batches of all threads together.
 
@@ -38,7 +38,7 @@ def bench(
     frames: int | None = None,
     threads: int = 1,
     constellation: ConstellationName = "qpsk",
-    taps: int = 16,
+    span: int = 16,
     only: Part = "all",
     rounds: int = 7,
     out: Out = None,
@@ -55,14 +55,14 @@ def bench(
         frames: The batch of one call. Without it, about a quarter of a million bits.
         threads: Each decodes batches of its own, at the same time.
         constellation: For the equalizers.
-        taps: Of the equalizers' channel.
+        span: The taps of the equalizers' channel.
         only: One part of the table.
         rounds: Timings of each row, for its median and its spread.
     """
     require_choice("part", only, get_args(Part))
     code = code_from(generators, feedback, termination, puncture)
     code_bits = code.code_bits(require_count("bits", bits))
-    for what, count, limit in [("threads", threads, 1024), ("taps", taps, 256), ("rounds", rounds, 1000)]:
+    for what, count, limit in [("threads", threads, 1024), ("span", span, 256), ("rounds", rounds, 1000)]:
         require_count(what, count, limit=limit)
     if frames is None:
         frames = max(1, min(LANES * math.ceil(USUAL_BATCH_BITS / LANES / bits), MAX_CODE_BITS // 16 // code_bits))
@@ -75,7 +75,7 @@ def bench(
         if only in ("all", "turbo"):
             cases += bench_cases.turbo_cases(bits, frames)
         if only in ("all", "equalizer"):
-            cases += bench_cases.equalizer_cases(constellation, taps, code_bits, bits / code_bits, frames)
+            cases += bench_cases.equalizer_cases(constellation, span, code_bits, bits / code_bits, frames)
         machine = {"cpu": cpu_name(), "lanes": LANES, "vector_bits": 32 * LANES}
         setting = {"code": repr(code), "bits": bits, "frames": frames, "threads": threads, "rounds": rounds}
         title = f"{machine['cpu']}, {LANES} lanes of float32\n{code}, {frames} frames a call, threads: {threads}"
@@ -86,11 +86,11 @@ def bench(
             speeds.append(bench_cases.measure(case, threads, rounds))
             say(_line(speeds[-1]), flush=True)
         rows = [speed._asdict() for speed in speeds]
-        document = {"version": FORMAT_VERSION, **machine, **setting, "constellation": constellation, "rows": rows}
-        write_text(folder / "bench.json", json_module.dumps(document, indent=1))
+        document = {**stamp(FORMAT), **machine, **setting, "constellation": constellation, "span": span, "rows": rows}
+        write_text(folder / "bench.json", json_text(document, indent=1))
         _plot(speeds, title, folder / "bench.png")
     if json:
-        print_json(document)
+        print_json(document | {"folder": str(folder)})
     else:
         print("\nThroughput counts information bits. A kernel that was compiled before is only loaded.")
         print_saved(folder, ["bench.json", "bench.png"])

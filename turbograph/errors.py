@@ -70,7 +70,8 @@ def require_number(what: str, given: object, least: float = -math.inf, most: flo
         raise InputError(f"{what} must be a finite number, got {given!r:.60}")
     if not least <= float(given) <= most:
         span = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise InputError(f"{what} must be {span}, got {given}")
+        is_huge = abs(float(given)) > abs(edge := most if float(given) > most else least) > 0
+        raise InputError(f"{what} must be {span}, got {given}" + f", past the limit of {edge:g}" * is_huge)
     return float(given)
 
 

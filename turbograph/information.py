@@ -17,18 +17,6 @@ from turbograph.messages import BITS, LLR, LLRS, Array, Bits, Extrinsic, Tally, 
 from turbograph.ports import Port
 from turbograph.randomness import Random
 
-__all__ = [
-    "Consistency",
-    "MutualInformation",
-    "SimulatedPrior",
-    "consistency",
-    "erasure_prior",
-    "gaussian_prior",
-    "j_function",
-    "j_inverse",
-    "mutual_information",
-]
-
 Method = Literal["average", "histogram"]
 PriorModel = Literal["gaussian", "erasure"]
 
@@ -161,7 +149,7 @@ class Consistency(NamedTuple):
 
     holds: bool
     scale: float
-    """The factor that fits them best: below 1 they claim too much, and above 1 too little."""
+    """The factor that fits them best: below 1 they claim too much, above 1 too little, and below 0 the opposite."""
     loss: float
     """The information lost by taking them at their word: the histogram's less the average's."""
 
@@ -190,11 +178,11 @@ def consistency(bits: ArrayLike, llr: ArrayLike, tolerance: float = 0.05) -> Con
 def _best_scale(slope: Any, agreement: Array) -> float:
     from scipy.optimize import brentq  # Slow to import.
 
+    if slope(0) < 0:
+        return -_best_scale(lambda scale: -slope(-scale), -agreement)
     if agreement.min() >= 0:  # Without an error, nothing speaks against them.
         is_modest = np.sum(1 / (1 + np.exp(agreement[agreement > 0]))) > 10  # They foretold many errors.
         return math.inf if is_modest else 1.0
-    if slope(0) <= 0:
-        return 0.0
     high = 2.0
     while slope(high) > 0:
         high *= 4
@@ -276,13 +264,3 @@ class SimulatedPrior(Block):
         else:
             agreement = np.where(noise < level, np.float32(self.certain), np.float32(0))
         return agreement * (1 - 2 * bits)
-
-
-def gaussian_prior(bits: ArrayLike, information: ArrayLike, seed: int) -> Array:
-    """Consistent Gaussian LLRs that hold this `information` of `bits`."""
-    return SimulatedPrior("gaussian")(bits, information, seed=seed)
-
-
-def erasure_prior(bits: ArrayLike, information: ArrayLike, seed: int) -> Array:
-    """LLRs of `bits` that are certain with the probability `information`, and else 0."""
-    return SimulatedPrior("erasure")(bits, information, seed=seed)

@@ -20,19 +20,20 @@ class Recording:
     """Complex samples in a file. Iterating reads them from the start, as complex64 chunks."""
 
     path: Path
-    samples: int
+    length: int
+    """The number of samples."""
     sample_rate: float | None
-    read: Callable[[], Iterator[Array]]
-    companions: tuple[Path, ...] = ()
+    _read: Callable[[], Iterator[Array]]
+    _companions: tuple[Path, ...] = ()
     """Any other files that it is read from."""
 
     def __post_init__(self) -> None:
-        if self.samples < 1:
+        if self.length < 1:
             raise InputError("it holds no samples")
 
     def __iter__(self) -> Iterator[Array]:
         with reading(self.path):
-            yield from checked_chunks(self.read())
+            yield from checked_chunks(self._read())
 
 
 @contextmanager

@@ -34,7 +34,7 @@ def open_sigmf(path: Path) -> Recording:
     metadata = _parsed(read_text(meta_path))
     data_path = meta_path.with_name(_data_name(metadata, meta_path.name))
     recording = _recording(path, metadata, data_path.stat().st_size, lambda: data_path.open("rb"))
-    return dataclasses.replace(recording, companions=(meta_path, data_path))
+    return dataclasses.replace(recording, _companions=(meta_path, data_path))
 
 
 def write_sigmf(path: Path, chunks: Iterable[Array], sample_rate: float) -> None:

@@ -153,7 +153,7 @@ def buzzi_coded(study: Study) -> list[Claim]:
     for label, estimator in [("multipass", "multipass"), (IDEAL, "known")]:
         graph = mimo_cdma(4.0, estimator=estimator, coded=True, iterations=6)  # type: ignore[arg-type]
         options = {"frames": 16 if study.quick else 32, "points": 6, "seed": study.seed}
-        plot_chart(exit_chart(graph, label=f"{label}, 4 dB", **options), ax=chart, band=0)
+        plot_chart(exit_chart(graph, label=f"{label}, 4 dB", workers=study.workers, **options), ax=chart, band=0)
     turbo, plain, ideal = (needed[name] for name in ("turbo", hard, IDEAL))
     return [
         Claim(f"Soft exchange gains 1.5 dB or more at BER {target:g}", plain - turbo, plain - turbo >= 1.5, "dB"),

@@ -90,7 +90,7 @@ def receive(
         style.require_format(plot)
     elif plot_sample is not None:
         raise InputError("--plot-sample needs --plot FILE")
-    _require_outputs([path for path in (out, partial, plot) if path], inputs=[source.path, *source.companions])
+    _require_outputs([path for path in (out, partial, plot) if path], inputs=[source.path, *source._companions])
 
     report = Report(json, source.sample_rate and source.sample_rate / link.samples_per_symbol, plot_sample)
     with _spool(out) as spool:

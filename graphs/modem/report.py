@@ -1,17 +1,18 @@
 """What `turbograph receive` prints."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Any
 
+from turbograph.cli.options import print_json
+from turbograph.documents import stamp
 from turbograph.experiments.tables import counted
 from turbograph.graphs.modem.assembly import Transmission
 from turbograph.graphs.modem.packets import VERSION
 from turbograph.graphs.modem.streams import Frame
 from turbograph.textfiles import printable
 
-REPORT_VERSION = 1
+FORMAT = 1
 MOST_GAPS = 40  # That a message names.
 _LINE = "{:>12}  {:>7}  {:>8}  {:>10}  {:>11}  {:>10}  {}"
 
@@ -69,7 +70,7 @@ class Report:
         if self.as_json:
             files = [{"bytes": t.length, "frames": t.frames, "lost": t.lost, "chosen": t is chosen} for t in found]
             ending = {"out": None if problem else str(out), "problem": problem}
-            print(json.dumps({"version": REPORT_VERSION, "frames": self.rows, "transmissions": files, **ending}))
+            print_json({**stamp(FORMAT), "frames": self.rows, "transmissions": files, **ending})
         elif chosen and not problem:
             print(printable(f"{chosen.length} bytes in {counted(chosen.frames)}: {out}"))
         sys.stdout.flush()

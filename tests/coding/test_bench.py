@@ -13,6 +13,7 @@ from turbograph.graphs.bench import bench
 def test_it_prints_and_saves_the_same_figures(tmp_path, capsys):
     bench(bits=100, frames=3, threads=2, only="turbo", rounds=2, out=tmp_path, json=True)
     document = json.loads(capsys.readouterr().out)
+    assert document.pop("folder") == str(tmp_path)
     assert document == json.loads((tmp_path / "bench.json").read_text())
     assert [(row["algorithm"], row["bits"]) for row in document["rows"]] == [("exact", 96), ("max-log", 96)]
     assert all(0 < row["low"] <= row["mbit_per_s"] <= row["high"] for row in document["rows"])

@@ -81,6 +81,22 @@ def equalizer_link(ebn0_db: float = 6.0, shape: str = "plain", bits: int = 1022,
     return graph
 
 
+class Flip(tg.Block):
+    def compute(self, llr: tg.LLR) -> tg.LLR:
+        return -llr
+
+
+def flipped_link(place: str | None) -> tg.Graph:
+    """With the other convention for the sign of LLRs at one place."""
+    graph = equalizer_link()
+    names = {"detected": "mmse_equalizer", "deinterleaved": "random_interleaver_inverse"}
+    names |= {"extrinsic": "bcjr_decoder.extrinsic", "prior": "feedback"}
+    if place:
+        with graph.beside(wire := graph[names[place]]):
+            graph.drive(wire, Flip()(wire))
+    return graph
+
+
 class Repeat(tg.Block):
     def compute(self, bits: tg.Bits) -> tg.Bits:
         return np.repeat(bits, 3, axis=-1)

@@ -6,7 +6,8 @@ import pytest
 import turbograph as tg
 from tests.convergence import links
 from turbograph import blocks as tb
-from turbograph.convergence import cut_loop, exit_chart, exit_curves, j_function, j_inverse
+from turbograph.convergence import exit_chart, exit_curves, j_function, j_inverse
+from turbograph.convergence.cutting import cut_loop
 from turbograph.graphs.bicm_id import bicm_id
 from turbograph.graphs.conv_code import conv_code
 from turbograph.graphs.serial_code import serial_code
@@ -14,7 +15,7 @@ from turbograph.graphs.turbo_code import turbo_code
 from turbograph.graphs.turbo_equalizer import turbo_equalizer
 from turbograph.graphs.turbo_mud import turbo_mud
 
-QUICK = {"frames": 4, "points": 3, "checks_consistency": False}
+QUICK = {"frames": 4, "points": 3, "check_consistency": False}
 
 
 @pytest.fixture(scope="module")

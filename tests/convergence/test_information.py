@@ -8,14 +8,13 @@ import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.information import (
     consistency,
-    erasure_prior,
-    gaussian_prior,
     j_function,
     j_inverse,
     mutual_information,
 )
 
 COUNT = 100_000
+gaussian_prior, erasure_prior = tb.SimulatedPrior("gaussian"), tb.SimulatedPrior("erasure")
 BITS = np.random.default_rng(0).integers(0, 2, COUNT)
 NOISE = 4 / np.sqrt(COUNT)  # One bit's information has a deviation below 1.
 
@@ -103,3 +102,9 @@ def test_the_blocks_measure_each_frame_and_user_in_a_graph():
 def test_bad_input_is_named(call, words):
     with pytest.raises(tg.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("scale", [1, 0.5, 3])
+def test_llrs_of_the_wrong_sign_have_a_negative_scale(scale):
+    found = consistency(BITS, -gaussian_prior(BITS, 0.5, seed=2) / scale)
+    assert (found.holds, found.scale) == (False, pytest.approx(-scale, rel=0.05))

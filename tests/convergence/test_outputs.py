@@ -10,6 +10,7 @@ import turbograph as tg
 from tests.convergence import links
 from turbograph import convergence
 from turbograph.cli import main
+from turbograph.convergence import running
 from turbograph.experiments.style import new_axes
 from turbograph.graphs.turbo_equalizer import turbo_equalizer
 
@@ -108,6 +109,7 @@ def test_a_folder_is_extended_by_the_same_experiment_and_refused_to_another(tmp_
     [
         (["conv-code"], "no loop"),
         (["turbo-code", "--points", "1"], "points must be"),
+        (["turbo-code", "--workers", "9999"], "limit of 1024"),
         (["turbo-code", "--within", "5"], "needs --threshold"),
         (["turbo-code", "--ebn0", "0:200:1"], "limit of 100"),
         (["turbo-code", "--forward", "prio", "--back", "prior"], "did you mean 'prior'"),
@@ -129,3 +131,19 @@ def test_charts_are_not_taken_over_once_a_users_block_has_changed(tmp_path, caps
         file.write_text(source.replace("return step", f"return {sign}step"))
         assert main(command) == status
     assert "another experiment" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("place", [None, "detected", "deinterleaved", "extrinsic", "prior"])
+def test_a_flipped_sign_anywhere_in_the_loop_is_pointed_out(place, tmp_path):
+    chart = convergence.exit_chart(links.flipped_link(place), frames=4, points=3)
+    assert ("flip the sign" in str(chart)) == (place is not None)
+    convergence.save_charts(chart, tmp_path / "exit.json")
+    assert str(convergence.load_charts(tmp_path / "exit.json")[0]) == str(chart)
+
+
+def test_a_chart_is_the_same_for_any_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(running, "LARGEST_BATCH", 2)
+    for count in (1, 3):
+        command = ["exit", OWN, "--set", "users=2", "--frames", "9", "--points", "3", "--format", "svg"]
+        assert main([*command, "--workers", str(count), "--out", str(tmp_path / str(count))]) == 0
+    assert (tmp_path / "1/exit.json").read_text() == (tmp_path / "3/exit.json").read_text()

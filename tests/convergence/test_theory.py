@@ -12,9 +12,9 @@ from turbograph.convergence import (
     exit_curves,
     find_threshold,
     j_function,
-    measure_trajectory,
     predict,
 )
+from turbograph.convergence.trajectories import measure_trajectory
 from turbograph.graphs.turbo_code import turbo_code
 from turbograph.graphs.turbo_equalizer import turbo_equalizer
 
@@ -160,7 +160,7 @@ def test_the_predicted_ber_goes_on_below_what_was_counted():
 
 @pytest.mark.parametrize("iterations", [None, 1])
 def test_the_threshold_of_a_repetition_code_is_its_closed_form(iterations):
-    found = find_threshold(links.repetition_link, frames=20, target=j_function(4), iterations=iterations)
+    found = find_threshold(links.repetition_link, frames=20, target=j_function(4), within=iterations)
     assert found == pytest.approx(10 * np.log10(3), abs=0.1)  # The other two copies give sigma^2 = 16 Eb/N0 / 3.
 
 

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 import turbograph as tg
 from tests.experiments import links
-from turbograph.experiments.experiment import Experiment, ebn0_values
+from turbograph.experiments.experiment import ebn0_values
+from turbograph.experiments.experiment_file import find_experiment
 from turbograph.experiments.recipes import Recipe
 from turbograph.experiments.values import parse
 from turbograph.textfiles import read_text
@@ -138,7 +139,7 @@ frames = 1e3
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32"])
 def test_an_experiment_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     (tmp_path / "a.toml").write_text(EXPERIMENT, encoding, newline=newline)
-    found = Experiment.of(tmp_path / "a.toml")
+    found = find_experiment(tmp_path / "a.toml")
     assert (found.ebn0_db, found.seed, found.stop.errors, found.stop.frames) == ((0, 1, 2), 7, 5, 1000)
     assert (found.parameters, found.vary) == ({"note": "5 µs"}, {"bits": (10, 20)})
     assert found.variants == {"with loss": {"loss_db": 1.0}}
@@ -160,7 +161,7 @@ def test_an_experiment_file_reads_the_same_however_it_was_saved(tmp_path, encodi
 def test_a_bad_experiment_file_is_named_with_the_cause(tmp_path, old, new, words):
     (tmp_path / "a.toml").write_text(EXPERIMENT.replace(old, new), "utf-8")
     with pytest.raises(tg.InputError, match=f"a.toml.*{words}"):
-        Experiment.of(tmp_path / "a.toml")
+        find_experiment(tmp_path / "a.toml")
 
 
 @pytest.mark.parametrize(
@@ -174,5 +175,5 @@ def test_what_is_not_text_is_refused(tmp_path, data, words):
 
 @pytest.mark.parametrize("name", ["estimators.toml", "training_length.toml"])
 def test_the_example_experiments_build(name):
-    experiment = Experiment.of(Path(__file__).parents[2] / "examples" / name)
+    experiment = find_experiment(Path(__file__).parents[2] / "examples" / name)
     assert all("ber" in experiment.recipe.build(setting.arguments)._recordings for setting in experiment.settings())

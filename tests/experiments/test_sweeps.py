@@ -1,14 +1,17 @@
 import itertools
 import math
+import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special
 
 import turbograph as tg
+from tests.experiments import links
 from tests.experiments.links import Coin, bpsk, bpsk_ber, coin, fragile
-from turbograph.experiments import sweep, sweep_defaults, workers
+from turbograph.experiments import sources, sweep, sweep_defaults, workers
 
 
 def test_counts_are_those_of_the_graph_itself():
@@ -135,6 +138,14 @@ def test_workers_that_are_not_forked_get_the_graph_too(monkeypatch):
 
     monkeypatch.setattr(workers, "START_METHOD", "spawn")
     assert sweep(local, frames=40, workers=2).rows() == sweep(local, frames=40, workers=1).rows()
+
+
+def test_workers_that_are_not_forked_get_the_blocks_of_a_finished_graph(monkeypatch, tmp_path):
+    (tmp_path / "own.py").write_text(Path(links.__file__).read_text())
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    graph = sources.load_file(tmp_path / "own.py").bpsk()
+    monkeypatch.setattr(workers, "START_METHOD", "spawn")
+    assert sweep(graph, frames=4, workers=2).rows() == sweep(graph, frames=4, workers=1).rows()
 
 
 @pytest.mark.parametrize(

@@ -52,8 +52,6 @@ ARGUMENTS = {
     tb.walsh_codes: (4,),
     tb.zadoff_chu: (31,),
     convergence.consistency: (BITS, LLR),
-    convergence.erasure_prior: (BITS, 0.5, 1),
-    convergence.gaussian_prior: (BITS, 0.5, 1),
     convergence.j_function: (1.0,),
     convergence.j_inverse: (0.5,),
     convergence.mutual_information: (BITS, LLR),

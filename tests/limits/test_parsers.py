@@ -13,7 +13,7 @@ from scipy.io import savemat
 
 import turbograph as tg
 from turbograph import blocks as tb
-from turbograph.experiments.experiment import Experiment
+from turbograph.experiments.experiment_file import find_experiment
 from turbograph.graphs.parts.codes import code_from
 
 CODE_TEXT = st.text("01357789,,; ()[]oxb-_.\n\u0663\u00b2") | st.text()
@@ -72,7 +72,7 @@ def test_any_experiment_file_is_read_or_refused(tmp_path_factory, data):
     path = Path(tmp_path_factory.getbasetemp(), "fuzz.toml")
     path.write_text(text, "utf-8")
     with suppress(tg.InputError):
-        experiment = Experiment.of(path)
+        experiment = find_experiment(path)
         assert all(experiment.recipe.build(setting.arguments)._recordings for setting in experiment.settings()[:2])
 
 

@@ -72,7 +72,7 @@ def test_the_precoder_passes_below_the_floor_of_the_code():
     assert plain.run(8).mean("ber")[-1] > floor
     assert precoded.run(8).mean("ber")[-1] < floor / 10
     ends = [
-        exit_chart(graph, frames=2, points=3, checks_consistency=False).curves[0].ie[-1] for graph in (plain, precoded)
+        exit_chart(graph, frames=2, points=3, check_consistency=False).curves[0].ie[-1] for graph in (plain, precoded)
     ]
     assert ends[0] < 0.8 < 0.999 < ends[1]
 

@@ -25,7 +25,7 @@ SAMPLES = PAIRS @ [1, 1j] / 128  # Exact in every type.
 def read(path, datatype=None):
     recording = open_recording(path, datatype)
     found = np.concatenate(list(recording))
-    assert (found.dtype, len(found)) == (np.complex64, recording.samples)
+    assert (found.dtype, len(found)) == (np.complex64, recording.length)
     return found
 
 

@@ -5,22 +5,23 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from cyclopts import Parameter
-
+import turbograph
 from turbograph import convergence
 from turbograph.cli import options
 from turbograph.convergence import ExitChart
-from turbograph.convergence.charts import plain
+from turbograph.convergence.cutting import cut_loop
 from turbograph.convergence.prediction import TARGET, require_goal
 from turbograph.convergence.settings import Settings
+from turbograph.documents import plain_data, stamp
 from turbograph.errors import InputError
 from turbograph.experiments import exports, storage, style, values
 from turbograph.experiments.experiment import Experiment, Setting
 from turbograph.experiments.recipes import Recipe, fingerprint
 from turbograph.experiments.results import EBN0
 from turbograph.experiments.sources import blaming_user_files
+from turbograph.experiments.tables import joined
 from turbograph.graph import Graph
 from turbograph.information import Method, PriorModel
 from turbograph.textfiles import printable, write_text
@@ -29,8 +30,6 @@ FORMAT = 1
 CHARTS, TABLE = "exit.json", "exit.csv"
 MOST_CHARTS = 100
 
-Words = Annotated[list[str] | None, Parameter(json_list=False)]
-
 
 def exit_analysis(
     graph: options.GraphName,
@@ -38,7 +37,7 @@ def exit_analysis(
     *,
     ebn0: options.Ebn0 = None,
     settings: options.Settings = None,
-    vary: Words = None,
+    vary: options.Words = None,
     frames: int | None = None,
     points: int = 21,
     prior: PriorModel = "gaussian",
@@ -47,9 +46,10 @@ def exit_analysis(
     target: float = TARGET,
     within: int | None = None,
     loop: str | None = None,
-    forward: Words = None,
-    back: Words = None,
+    forward: options.Words = None,
+    back: options.Words = None,
     seed: options.Seed = None,
+    workers: options.Workers = None,
     out: options.Out = None,
     format: Literal["png", "svg", "pdf"] = "png",
     json: options.Json = False,
@@ -87,15 +87,16 @@ def exit_analysis(
             raise InputError(f"--threshold searches over the parameter {EBN0}, which {experiment.recipe.name} lacks")
         is_free = ebn0 is None and not any(word.lower().startswith("ebn0") for word in (settings or []) + (vary or []))
         chosen = Settings(frames, experiment.seed, points, prior, method, loop, forward or [], back or [])
-        search = {"iterations": within, "draws_there": is_free} if threshold else None
+        chosen = replace(chosen, workers=workers)
+        search = {"within": within, "draws_there": is_free} if threshold else None
         plans = list(_plans(options.at_one_ebn0(experiment) if is_free else experiment, chosen, target, search))
         with options.output_folder(out, f"exit-{experiment.recipe.name}") as folder, storage.claimed(folder):
-            charts = _measured(experiment.recipe, plans, folder / CHARTS, say)
+            charts = _measured(experiment.recipe, plans, folder / CHARTS, workers, say)
             write_text(folder / TABLE, exports.csv_text(list(_rows(charts))))
             pictures = _draw(charts, experiment.recipe.name, folder, format)
 
     if json:
-        options.print_json({"format": FORMAT, "graph": experiment.recipe.name, "folder": str(folder)} | _parts(charts))
+        options.print_json({**stamp(FORMAT), "graph": experiment.recipe.name, "folder": str(folder)} | _parts(charts))
         return
     for chart in charts:
         print(chart)
@@ -119,18 +120,21 @@ def _plans(experiment: Experiment, chosen: Settings, target: float, search: dict
         varied = [f"{name}={values.shown(setting.arguments[name])}" for name in experiment.vary]
         asked = {
             "graph": experiment.recipe.name,
-            "family": ", ".join(filter(None, [setting.variant, *varied])),
+            "family": joined(setting.variant, *varied),
             "parameters": setting.arguments,
-            "options": asdict(chosen),
+            "options": {name: value for name, value in asdict(chosen).items() if name != "workers"},
+            "version": turbograph.__version__,
             "target": target,
             "search": search,
-            "cut": asdict(convergence.cut_loop(built, chosen.loop, chosen.forward, chosen.back)),
+            "cut": asdict(cut_loop(built, chosen.loop, chosen.forward, chosen.back)),
             "fingerprint": fingerprint(built),
         }
-        yield setting, values.plain_data(asked)
+        yield setting, plain_data(asked)
 
 
-def _measured(recipe: Recipe, plans: list[Plan], file: Path, say: Callable[[str], None]) -> list[ExitChart]:
+def _measured(
+    recipe: Recipe, plans: list[Plan], file: Path, workers: int | None, say: Callable[[str], None]
+) -> list[ExitChart]:
     """The chart of each plan. They are saved as they come, and those that `file` already has are not measured again."""
     charts = convergence.load_charts(file) if file.exists() else []
     if any(chart.about.get("asked") not in [asked for _, asked in plans] for chart in charts):
@@ -141,28 +145,32 @@ def _measured(recipe: Recipe, plans: list[Plan], file: Path, say: Callable[[str]
         about: dict[str, Any] = {"asked": asked, EBN0: setting.arguments.get(EBN0)}
         if asked["search"]:
             kin = [chart.about["threshold_db"] for chart in charts if chart.about["asked"]["family"] == asked["family"]]
-            about["threshold_db"] = kin[0] if kin else _threshold(recipe, setting, asked, say)
+            about["threshold_db"] = kin[0] if kin else _threshold(recipe, setting, asked, workers, say)
             if asked["search"]["draws_there"]:
                 about[EBN0] = math.ceil(10 * about["threshold_db"] + 0.5) / 10
         level = {} if about[EBN0] is None else {EBN0: about[EBN0]}
-        label = ", ".join(filter(None, [asked["family"], *(f"{values.shown(x)} dB" for x in level.values())]))
+        label = joined(asked["family"], *(f"{values.shown(x)} dB" for x in level.values()))
         say(f"[{number}/{len(plans)}] {label or recipe.name}: measuring the curves and the trajectory")
         built = recipe.build(setting.arguments | level)
-        chart = convergence.exit_chart(built, target=asked["target"], label=label, **asked["options"])
+        chart = convergence.exit_chart(built, target=asked["target"], label=label, workers=workers, **asked["options"])
         charts.append(replace(chart, about=about))
         convergence.save_charts(charts, file)
     return [next(chart for chart in charts if chart.about["asked"] == asked) for _, asked in plans]
 
 
-def _threshold(recipe: Recipe, setting: Setting, asked: dict[str, Any], say: Callable[[str], None]) -> float:
+def _threshold(
+    recipe: Recipe, setting: Setting, asked: dict[str, Any], workers: int | None, say: Callable[[str], None]
+) -> float:
     def build(ebn0_db: float) -> Graph:
         return recipe.build(setting.arguments | {EBN0: ebn0_db})
 
     def report(ebn0_db: float, is_enough: bool) -> None:
         say(f"{asked['family'] or recipe.name}: {ebn0_db:.2f} dB is {'enough' if is_enough else 'too little'}")
 
-    goal = {"start": setting.arguments[EBN0], "target": asked["target"], "iterations": asked["search"]["iterations"]}
-    return convergence.find_threshold(build, report=report, **goal | asked["options"] | {"checks_consistency": False})
+    goal = {"start": setting.arguments[EBN0], "target": asked["target"], "within": asked["search"]["within"]}
+    return convergence.find_threshold(
+        build, report=report, workers=workers, **goal | asked["options"] | {"check_consistency": False}
+    )
 
 
 def _draw(charts: list[ExitChart], title: str, folder: Path, format: str) -> list[str]:
@@ -188,7 +196,7 @@ def _tag(chart: ExitChart) -> dict[str, Any]:
 def _rows(charts: list[ExitChart]) -> Iterator[dict[str, Any]]:
     for chart in charts:
         for curve in chart.curves:
-            for row in zip(*plain([curve.ia, curve.ie, *curve.band()]), strict=True):
+            for row in zip(*plain_data([curve.ia, curve.ie, *curve.band()]), strict=True):
                 columns = dict(zip(("ia", "ie", "band_low", "band_high"), row, strict=True))
                 yield _tag(chart) | {"name": curve.name} | columns
 
@@ -202,15 +210,20 @@ def _parts(charts: list[ExitChart]) -> dict[str, Any]:
         parts["charts"].append(_tag(chart) | given | found | {"threshold_db": chart.about.get("threshold_db")})
         for curve in chart.curves:
             band = dict(zip(("band_low", "band_high"), curve.band(), strict=True))
-            own = _fields(curve, "name", "ia", "ie", "area", "frames", "prior", "metrics", "consistency")
+            own = _fields(curve, "name", "ia", "ie", "area", "frames", "prior", "metrics")
+            own["consistency"] = curve.consistency and curve.consistency._asdict()
             parts["curves"].append(own | band | _tag(chart))
         for index in range(len(real.ie)):
-            steps = {name: column[index] for name, column in _fields(real, "ia", "ie", "back").items()}
-            metrics = {name: type(course)(*(part[index] for part in course)) for name, course in real.metrics.items()}
-            predicted = {k: v[index] for k, v in _fields(foretold, "ia", "ie", "back", "ber").items() if v is not None}
+            steps = _at(index, _fields(real, "ia", "ie", "back"))
+            metrics = {name: _at(index, course._asdict()) for name, course in real.metrics.items()}
+            predicted = _at(index, _fields(foretold, "ia", "ie", "back", "ber"))
             row = {"iteration": index + 1, **steps, "metrics": metrics, "predicted": predicted}
             parts["trajectory"].append(row | _tag(chart))
-    return plain(parts)
+    return parts
+
+
+def _at(index: int, columns: dict[str, Any]) -> dict[str, Any]:
+    return {name: column[index] for name, column in columns.items() if column is not None}
 
 
 def _fields(owner: object, *names: str) -> dict[str, Any]:

@@ -1,16 +1,18 @@
 """`turbograph list`."""
 
-import inspect
 import shutil
 import textwrap
 from typing import Any
 
 from turbograph.cli import options
+from turbograph.documents import plain_data, stamp
 from turbograph.experiments import values
-from turbograph.experiments.experiment import Experiment
+from turbograph.experiments.experiment_file import find_experiment
 from turbograph.experiments.recipes import REQUIRED, Recipe
-from turbograph.experiments.sources import registered
+from turbograph.experiments.sources import registered, summary_of
 from turbograph.textfiles import printable
+
+FORMAT = 1
 
 
 def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None:
@@ -20,13 +22,13 @@ def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None
         graph: Only this one: a name, file.py:function, or an experiment's .toml.
     """
     with options.stdout_reserved():
-        graphs = [_described(Experiment.of(name).recipe) for name in ([graph] if graph else registered("graph"))]
+        graphs = [_described(find_experiment(name).recipe) for name in ([graph] if graph else registered("graph"))]
         figures = [
-            {"name": name, "summary": (inspect.getdoc(point.load()) or "").partition("\n")[0]}
+            {"name": name, "summary": summary_of(point.load())}
             for name, point in ({} if graph else registered("figure")).items()
         ]
     if json:
-        options.print_json({"graphs": graphs, "figures": figures})
+        options.print_json({**stamp(FORMAT), "graphs": graphs, "figures": figures})
         return
     for entry in graphs:
         _print_entries([(entry["name"], entry["summary"])], indent=0)
@@ -40,18 +42,17 @@ def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None
 def _described(recipe: Recipe) -> dict[str, Any]:
     parameters = [
         {"name": name, "accepts": values.describe(parameter.annotation), "help": parameter.help}
-        | ({} if parameter.default is REQUIRED else {"default": values.plain_data(parameter.default)})
+        | ({} if parameter.default is REQUIRED else {"default": plain_data(parameter.default)})
         for name, parameter in recipe.parameters.items()
     ]
-    return {"name": recipe.name, "summary": recipe.summary, "parameters": parameters}
+    return {"name": recipe.name, "summary": summary_of(recipe.function), "parameters": parameters}
 
 
 def _parameter_entry(parameter: dict[str, Any]) -> tuple[str, str]:
     default = f"={values.shown(parameter['default'])}" if "default" in parameter else ""
     is_telling = "," in parameter["accepts"] or not parameter["help"]
-    return parameter["name"] + default, f"{parameter['help']} [{parameter['accepts']}]" if is_telling else parameter[
-        "help"
-    ]
+    accepts = f" [{parameter['accepts']}]" if is_telling else ""
+    return parameter["name"] + default, parameter["help"] + accepts
 
 
 def _print_entries(entries: list[tuple[str, str]], indent: int) -> None:

@@ -1,19 +1,18 @@
 """The options that commands share, and what they print and save with."""
 
-import json
-import math
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from turbograph.documents import json_text
 from turbograph.errors import InputError
 from turbograph.experiments import storage
 from turbograph.experiments.experiment import Experiment
-from turbograph.experiments.experiment_file import parse_axes, parse_settings
+from turbograph.experiments.experiment_file import find_experiment, parse_axes, parse_settings
 from turbograph.experiments.results import EBN0
 from turbograph.graph import Graph
 from turbograph.textfiles import printable
@@ -32,6 +31,7 @@ Settings = Annotated[
     list[str] | None,
     Parameter(name="--set", json_list=False, help="KEY=VALUE for a parameter of the graph. It may be repeated."),
 ]
+Words = Annotated[list[str] | None, Parameter(json_list=False)]
 Seed = Annotated[int | None, Parameter(help="Of all random numbers; 0 unless given.")]
 Workers = Annotated[int | None, Parameter(help="Processes on this machine; one for each core unless given.")]
 Cluster = Annotated[str | None, Parameter(help="The address of a dask scheduler to run on, as tcp://HOST:PORT.")]
@@ -44,7 +44,7 @@ def experiment_from(
     graph: str, settings: list[str] | None = None, ebn0: str | None = None, vary: list[str] | None = None
 ) -> Experiment:
     """The experiment that GRAPH, --set, --ebn0 and --vary describe."""
-    experiment = Experiment.of(graph)
+    experiment = find_experiment(graph)
     parameters = parse_settings(experiment.recipe, _pairs("--set", settings))
     return experiment.changed(ebn0, parameters, parse_axes(experiment.recipe, _pairs("--vary", vary)))
 
@@ -85,11 +85,9 @@ def output_folder(out: Path | None, name: str) -> Iterator[Path]:
             interrupt.add_note(f"To go on, run the same command with --out {folder}")
         raise
     finally:
-        with suppress(OSError):
-            if out is None and {file.name for file in folder.iterdir()} <= {storage.LOCK}:
-                (folder / storage.LOCK).unlink(missing_ok=True)
-                folder.rmdir()
-                folder.parent.rmdir()
+        if out is None:
+            storage.remove_if_unused(folder)
+            storage.remove_if_unused(folder.parent)
 
 
 def stdout_reserved() -> redirect_stdout[Any]:
@@ -98,16 +96,7 @@ def stdout_reserved() -> redirect_stdout[Any]:
 
 
 def print_json(document: dict[str, Any]) -> None:
-    """Print strict JSON, with null for a number that is not finite."""
-    print(json.dumps(_finite(document), allow_nan=False))
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    print(json_text(document), end="")
 
 
 def print_saved(place: Path, files: Iterable[str] = ()) -> None:

@@ -4,7 +4,9 @@ from typing import Any
 
 from turbograph import experiments
 from turbograph.cli import options
+from turbograph.documents import stamp
 from turbograph.experiments.sources import registered
+from turbograph.experiments.study import FORMAT
 from turbograph.textfiles import file_stem
 
 
@@ -41,6 +43,6 @@ def reproduce(
         options.print_saved(folder, ["the figures and claims" if figure == "all" else "the figure and its claims"])
     elif figure == "all":
         claims = [{"figure": each["figure"], **claim} for each in documents for claim in each["claims"]]
-        options.print_json({"figures": documents, "claims": claims, "folder": str(folder)})
+        options.print_json({**stamp(FORMAT), "figures": documents, "claims": claims, "folder": str(folder)})
     else:
         options.print_json(documents[0] | {"folder": str(folder)})

@@ -1,14 +1,14 @@
 """`turbograph run`."""
 
-from typing import Annotated, Any
-
-from cyclopts import Parameter
+from dataclasses import asdict
+from typing import Any
 
 from turbograph.cli import options
 from turbograph.errors import InputError, require_number
 from turbograph.experiments import storage, style, tables
 from turbograph.experiments.plots import plot_results
 from turbograph.experiments.results import Results
+from turbograph.experiments.stopping import Stop
 from turbograph.experiments.sweeps import Means, conduct
 
 MAT = "results.mat"
@@ -20,7 +20,7 @@ def run(
     *,
     ebn0: options.Ebn0 = None,
     settings: options.Settings = None,
-    vary: Annotated[list[str] | None, Parameter(json_list=False)] = None,
+    vary: options.Words = None,
     frames: int | None = None,
     errors: int | None = None,
     precision: float | None = None,
@@ -57,10 +57,10 @@ def run(
         profile: Print the time in each block.
     """
     means = Means(workers, cluster, batch, progress=not quiet)
-    stop = {"frames": frames, "errors": errors, "precision": precision, "seconds": seconds, "floor": floor}
+    stop: dict[str, Any] = asdict(Stop(frames, errors, precision, seconds, floor, metric))
     with options.stdout_reserved():
         experiment = options.experiment_from(graph, settings, ebn0, vary)
-        experiment = experiment.changed(None, None, None, None, seed, metric=metric, **stop)
+        experiment = experiment.changed(seed=seed, **stop)
         if target is not None:
             _require_curve(target, experiment.axes)
         with options.output_folder(out, experiment.recipe.name) as folder:

@@ -21,11 +21,11 @@ def show(
         out: A .svg, .png, .pdf or .dot file, or a folder for diagram.svg; a fresh one in results/ unless given.
         dot: Print the diagram as DOT text, in place of the schedule.
     """
-    from turbograph import diagram
+    from turbograph.diagram import dot_text  # matplotlib is slow to import.
 
     with options.stdout_reserved():
         built = options.graph_from(graph, settings, ebn0)
-    text = diagram.dot(built) if dot else built.schedule
+    text = dot_text.dot(built) if dot else built.schedule
     if dot and out is None:
         print(text)
         return

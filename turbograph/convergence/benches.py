@@ -4,14 +4,13 @@ A copy keeps the names of its nodes, so all of them see the same bits, channel a
 """
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import networkx as nx
 import numpy as np
 
 from turbograph.block import Block
 from turbograph.convergence.cutting import Cut, Half, has_truth, ring_of
-from turbograph.execution import Run
 from turbograph.graph import Graph
 from turbograph.information import Method, MutualInformation, PriorModel, SimulatedPrior
 from turbograph.loop import Loop
@@ -110,13 +109,6 @@ def word_shapes(graph: Graph, half: Half) -> list[tuple[int, ...]]:
     bench = graph.copy(recordings=False)
     bench.output(**{name: bench.truth(_in_code_order(bench[name])) for name in half.gives})
     return [bits.shape for bits in bench.run(1).recorded.values()]
-
-
-def runs_of(bench: Graph, frames: int, seed: int) -> Iterator[Run]:
-    """The run of `frames` frames, a batch at a time."""
-    batch = min(bench.batch_size(), 1024)
-    for start in range(0, frames, batch):
-        yield bench.run(min(batch, frames - start), seed=seed, first_frame=start)
 
 
 def _loop_of(bench: Graph, cut: Cut) -> LoopBody:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from turbograph.convergence.benches import GIVEN, first_pass, measured_half, probed_half, runs_of
-from turbograph.convergence.cutting import Cut, Half
+from turbograph.convergence.benches import GIVEN, first_pass, measured_half, probed_half
+from turbograph.convergence.cutting import Half
+from turbograph.convergence.running import tallies_of
 from turbograph.convergence.settings import Settings
 from turbograph.errors import require_number
 from turbograph.graph import Graph
 from turbograph.information import Consistency, PriorModel, consistency
-from turbograph.messages import Array
+from turbograph.messages import Array, Tally
 
 WORDS_KEPT = 1024  # Enough for a band, and memory stays flat.
 BITS_IN_CHECK = 200_000
@@ -36,15 +37,15 @@ class TransferCurve:
     """The bits behind each value of the BER."""
     consistency: Consistency | None = None
     """Of the half's LLRs, given consistent priors with an information of 0.5."""
-
     start: float | None = None
     """What a first half gives on the first pass. It is `ie[0]` unless no prior differs from a prior of zeros."""
     start_by_frame: Array | None = None
+    """The same for single code words, (frames, words)."""
 
     def __call__(self, ia: ArrayLike) -> Array:
         return self._spline(np.clip(ia, 0, 1))
 
-    def of_frames(self, ia: Array) -> Array:
+    def _of_frames(self, ia: Array) -> Array:
         """What the words of `by_frame` give, with an `ia` for each frame."""
         place = np.interp(ia, self.ia, np.arange(len(self.ia)))
         left, rows = np.minimum(place.astype(int), len(self.ia) - 2), np.arange(len(ia))
@@ -76,32 +77,51 @@ def exit_curves(graph: Graph, **options: Any) -> tuple[TransferCurve, TransferCu
     """
     settings = Settings.of(options)
     cut, frames, bits = settings.plan(graph)
-    checked = min(frames, -(-BITS_IN_CHECK // bits)) if settings.checks_consistency else 0
-    first, second = (_curve(graph, cut, half, settings, frames, checked) for half in (cut.first, cut.second))
-    means, _, singles = _measure(first_pass(graph, cut, settings.method), frames, settings.seed)
-    return replace(first, start=float(means[GIVEN][0]), start_by_frame=singles[..., 0]), second
+    checked = min(frames, -(-BITS_IN_CHECK // bits)) if settings.check_consistency else 0
+    halves, levels, method = (cut.first, cut.second), settings.levels, settings.method
+    benches = [measured_half(graph, cut, half, levels, settings.prior, method) for half in halves]
+    totals = [_Totals() for _ in range(3)]
+    for index, tallies in tallies_of([*benches, first_pass(graph, cut, method)], frames, settings):
+        totals[index].add(tallies)
+
+    def curve(half: Half, total: _Totals) -> TransferCurve:
+        found = _consistency(probed_half(graph, cut, half, 0.5), half, checked, settings.seed) if checked else None
+        means, ia = total.means, np.array(levels)
+        ie = means.pop(GIVEN)
+        return TransferCurve(half.name, ia, ie, total.by_frame, frames, settings.prior, means, total.trials, found)
+
+    (first, second), start = map(curve, halves, totals), totals[-1]
+    return replace(first, start=float(start.means[GIVEN][0]), start_by_frame=start.by_frame[..., 0]), second
 
 
-def _curve(graph: Graph, cut: Cut, half: Half, settings: Settings, frames: int, checked: int) -> TransferCurve:
-    bench = measured_half(graph, cut, half, settings.levels, settings.prior, settings.method)
-    means, trials, singles = _measure(bench, frames, settings.seed)
-    found = _consistency(probed_half(graph, cut, half, 0.5), half, checked, settings.seed) if checked else None
-    ia, ie = np.array(settings.levels), means.pop(GIVEN)
-    return TransferCurve(half.name, ia, ie, singles, frames, settings.prior, means, trials, found)
+class _Totals:
+    """What a bench has measured at each point, over the batches so far."""
 
+    def __init__(self) -> None:
+        self.sums: dict[str, Array] = {}
+        self.singles: list[Array] = []
 
-def _measure(bench: Graph, frames: int, seed: int) -> tuple[dict[str, Array], int, Array]:
-    """The mean of each metric at each point, the bits behind the BER, and the information in single code words."""
-    sums: dict[str, Any] = dict.fromkeys(bench._recordings, 0.0)
-    singles: list[Array] = []
-    for run in runs_of(bench, frames, seed):
-        for name, tally in run.metrics.items():
-            sums[name] += np.array([part.reshape(len(part), -1).sum(axis=1) for part in tally])
-        given = np.moveaxis(run[GIVEN].total / run[GIVEN].weight, 0, -1)
-        singles += list(given[: -(-WORDS_KEPT // given.shape[1]) - len(singles)])
-    means = {name: total / np.where(weight, weight, np.nan) for name, (total, weight) in sums.items()}
-    means[GIVEN] = np.clip(means[GIVEN], 0, 1)  # The average is a lower bound of the information, and so is 0.
-    return means, int(sums["ber"][1, 0]) if "ber" in sums else 0, np.clip(singles, 0, 1)
+    def add(self, tallies: dict[str, Tally]) -> None:
+        for name, tally in tallies.items():
+            parts = np.array([part.reshape(len(part), -1).sum(axis=1) for part in tally], float)
+            self.sums[name] = self.sums.get(name, 0) + parts
+        given = np.moveaxis(tallies[GIVEN].total / tallies[GIVEN].weight, 0, -1)
+        self.singles += list(given[: -(-WORDS_KEPT // given.shape[1]) - len(self.singles)])
+
+    @property
+    def means(self) -> dict[str, Array]:
+        means = {name: total / np.where(weight, weight, np.nan) for name, (total, weight) in self.sums.items()}
+        return means | {GIVEN: np.clip(means[GIVEN], 0, 1)}  # The average is a lower bound, and so is 0.
+
+    @property
+    def trials(self) -> int:
+        """The bits behind the BER."""
+        return int(self.sums["ber"][1, 0]) if "ber" in self.sums else 0
+
+    @property
+    def by_frame(self) -> Array:
+        """The information in single code words."""
+        return np.clip(self.singles, 0, 1)
 
 
 def _consistency(bench: Graph, half: Half, frames: int, seed: int) -> Consistency:

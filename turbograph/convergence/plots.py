@@ -10,7 +10,7 @@ from turbograph.convergence.charts import ExitChart
 from turbograph.convergence.curves import TransferCurve
 from turbograph.errors import require_choice
 from turbograph.experiments.style import axes_or_new, line_style, plain
-from turbograph.experiments.tables import title_of
+from turbograph.experiments.tables import joined, title_of
 from turbograph.messages import Array
 
 if TYPE_CHECKING:
@@ -42,11 +42,11 @@ def plot_chart(
     ax, (first, second) = axes_or_new(ax), chart.curves
     index = _style_of(ax, chart)
     style = line_style(index)
-    _draw_curve(ax, first, _joined(first.name, chart.label), style, band)
+    _draw_curve(ax, first, joined(first.name, chart.label), style, band)
     twins = [line for line in ax.lines if line.get_gid() == "second"]
     shared = next((line for line in twins if np.allclose(line.get_xdata(), second(_SMOOTH), atol=5e-3)), None)
     if shared is None:
-        _draw_curve(ax, second, _joined(second.name, chart.label), line_style(index, dash=1), band, is_swapped=True)
+        _draw_curve(ax, second, joined(second.name, chart.label), line_style(index, dash=1), band, is_swapped=True)
     else:
         _make_common(shared, second.name)
     if trajectory:
@@ -147,10 +147,6 @@ def _style_of(ax: "Axes", chart: ExitChart) -> int:
     if chart not in drawn:
         drawn.append(chart)
     return drawn.index(chart)
-
-
-def _joined(*parts: str) -> str:
-    return ", ".join(filter(None, parts))
 
 
 def _key(ax: "Axes", label: str, **style: Any) -> None:

@@ -16,6 +16,7 @@ TARGET = 0.95  # Past the narrows of any useful loop, and short of where a non-r
 SETTLED = 1e-3
 FEWEST_ERRORS = 20
 LONGEST_COURSE = 1000
+SIGN_HINT = "Does a block flip the sign of LLRs? Here they are log P(0) / P(1): positive for bit 0."
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ def _mean_course(first: TransferCurve, second: TransferCurve, count: int) -> tup
     for _ in range(count):
         returned = second(given)
         steps.append([given.mean(), returned.mean(), ber_at(given).mean() if ber_at else 0])
-        given = first.of_frames(returned.mean(axis=1))  # The users of a frame help each other.
+        given = first._of_frames(returned.mean(axis=1))  # The users of a frame help each other.
     ie, back, ber = np.array(steps).T
     return np.concatenate([[0], back[:-1]]), ie, back, ber if ber_at else None
 

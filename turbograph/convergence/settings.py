@@ -11,6 +11,7 @@ from turbograph.arguments import require_type
 from turbograph.convergence.benches import word_shapes
 from turbograph.convergence.cutting import Cut, cut_loop
 from turbograph.errors import InputError, require_choice, require_count, require_number
+from turbograph.experiments.workers import MAX_WORKERS
 from turbograph.graph import Graph
 from turbograph.information import Method, PriorModel
 
@@ -36,7 +37,9 @@ class Settings:
     forward: Sequence[str] = ()
     back: Sequence[str] = ()
     """With `loop` and `forward`, where to cut. See `cut_loop`."""
-    checks_consistency: bool = True
+    check_consistency: bool = True
+    workers: int | None = None
+    """Processes on this machine. No result depends on them."""
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
@@ -48,9 +51,11 @@ class Settings:
         if self.frames is not None:
             require_count("frames", self.frames, limit=MOST_FRAMES)
         require_count("seed", self.seed, least=0)
+        if self.workers is not None:
+            require_count("workers", self.workers, limit=MAX_WORKERS)
         require_choice("prior", self.prior, get_args(PriorModel))
         require_choice("method", self.method, get_args(Method))
-        require_type("checks_consistency", self.checks_consistency, bool)
+        require_type("check_consistency", self.check_consistency, bool)
         if np.ndim(self.points) == 0:
             require_count("points", self.points, least=2, limit=MOST_POINTS)
         levels = self.levels

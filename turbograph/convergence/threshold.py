@@ -6,7 +6,7 @@ from typing import Any
 
 from turbograph.arguments import checked
 from turbograph.convergence.curves import exit_curves
-from turbograph.convergence.prediction import TARGET, predict, require_goal
+from turbograph.convergence.prediction import SIGN_HINT, TARGET, predict, require_goal
 from turbograph.errors import InputError, require_number
 from turbograph.graph import Graph
 
@@ -19,14 +19,14 @@ def find_threshold(
     *,
     start: float = 3.0,
     target: float = TARGET,
-    iterations: int | None = None,
+    within: int | None = None,
     tolerance: float = 0.01,
     report: Callable[[float, bool], None] | None = None,
     **options: Any,
 ) -> float:
     """The lowest Eb/N0 at which the curves of `build(ebn0_db)` lead the second half to give back `target`.
 
-    That may take any number of iterations, or at most `iterations`. The search widens from `start`, and narrows to
+    That may take any number of iterations, or at most `within`. The search widens from `start`, and narrows to
     `tolerance` dB on the same frames throughout. `report` hears of each Eb/N0 tried, and whether it was enough.
     The other options are those of `exit_chart`.
     """
@@ -36,13 +36,13 @@ def find_threshold(
         raise InputError("the search takes a function that builds the graph for an Eb/N0, not the graph")
     near = require_number("start", start, LOWEST_DB, HIGHEST_DB)
     require_number("tolerance", tolerance, 1e-4)
-    require_goal(target, iterations)
-    measuring = {"checks_consistency": False} | options
+    require_goal(target, within)
+    measuring = {"check_consistency": False} | options
 
     @functools.cache
     def margin(ebn0_db: float) -> float:
-        course = predict(exit_curves(build(ebn0_db), **measuring), iterations, target)
-        found = course.opening if iterations is None else float(course.back[-1]) - target
+        course = predict(exit_curves(build(ebn0_db), **measuring), within, target)
+        found = course.opening if within is None else float(course.back[-1]) - target
         if report:
             report(ebn0_db, found > 0)
         return found or -1e-12  # Curves that touch leave no tunnel.
@@ -51,6 +51,7 @@ def find_threshold(
     while (margin(far := min(max(near + step, LOWEST_DB), HIGHEST_DB)) > 0) == (margin(near) > 0):
         if far in (LOWEST_DB, HIGHEST_DB):
             state = "open" if margin(far) > 0 else "closed"
-            raise InputError(f"the tunnel to an information of {target:g} is still {state} at {far:g} dB")
+            hint = "" if margin(far) > 0 else f". {SIGN_HINT}"
+            raise InputError(f"the tunnel to an information of {target:g} is still {state} at {far:g} dB{hint}")
         near, step = far, 2 * step
     return float(brentq(margin, near, far, xtol=tolerance))

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from turbograph.convergence.benches import BACK, FORWARD, running_loop, runs_of
+from turbograph.convergence.benches import BACK, FORWARD, running_loop
+from turbograph.convergence.running import tallies_of
 from turbograph.convergence.settings import Settings
 from turbograph.experiments.intervals import Sums, estimate
 from turbograph.graph import Graph
@@ -52,8 +53,8 @@ def measure_trajectory(graph: Graph, **options: Any) -> Trajectory:
     settings = Settings.of(options)
     cut, frames, _ = settings.plan(graph)
     sums: dict[str, Sums] = {}
-    for run in runs_of(running_loop(graph, cut, settings.method), frames, settings.seed):
-        for name, tally in run.metrics.items():
+    for _, tallies in tallies_of([running_loop(graph, cut, settings.method)], frames, settings):
+        for name, tally in tallies.items():
             pooled = Tally(*(part.reshape(*part.shape[:2], -1).sum(axis=2) for part in tally))
             sums[name] = sums.get(name, Sums.empty(len(tally.total))).plus(pooled)
     rows = {name: [estimate(each[index], frames) for index in range(len(each))] for name, each in sums.items()}

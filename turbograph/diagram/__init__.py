@@ -1,17 +1,15 @@
-"""Block diagrams of graphs, with no Graphviz needed."""
+"""Block diagrams of graphs, with no Graphviz needed. Users reach them through `Graph.draw`."""
 
 import io
-import os
 from pathlib import Path
 
 import matplotlib as mpl
 
 from turbograph.diagram.dot_text import dot
 from turbograph.diagram.picture import figure
-from turbograph.errors import InputError, require_choice
+from turbograph.errors import require_choice
 from turbograph.graph import Graph
-
-__all__ = ["dot", "figure", "save", "svg"]
+from turbograph.textfiles import PathLike, replacing
 
 _MOST_PIXELS = 16_000  # Across. Wider diagrams get a lower resolution.
 
@@ -30,12 +28,10 @@ def svg(graph: Graph) -> str:
     return _rendered(graph, ".svg").decode()
 
 
-def save(graph: Graph, path: str | os.PathLike[str]) -> None:
+def save(graph: Graph, path: PathLike) -> None:
     """Write the diagram in the format that the file's name ends in: .svg, .png, .pdf or .dot."""
     file = Path(path)
     require_choice("diagram format", file.suffix.lower(), [".svg", ".png", ".pdf", ".dot"])
     content = _rendered(graph, file.suffix.lower())
-    try:
-        file.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}") from None
+    with replacing(file) as partial:
+        partial.write_bytes(content)

@@ -5,17 +5,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from turbograph.experiments.intervals import Sums
 from turbograph.experiments.results import Point, Results
 from turbograph.experiments.simulator import Outcome, Task
 from turbograph.experiments.stopping import Stop
-from turbograph.experiments.workers import Workers
+from turbograph.experiments.workers import BACKLOG, TICK_SECONDS, Workers
 from turbograph.messages import Tally
 
 TASK_SECONDS = 0.25
 TASK_VALUES = 1 << 17  # Frames times iterations times metrics: this keeps memory flat however fast a graph is.
-BACKLOG = 8  # Results for each worker that may wait for a slow one before them.
-TICK_SECONDS = 0.25
 
 
 @dataclass
@@ -90,7 +90,9 @@ class Dispatcher:
 
     def _added(self, point: Point, outcome: Outcome, workers: int) -> Point:
         """`point` with the frames of `outcome`, as far as the stopping rule lets it go."""
-        tallies, start = outcome.tallies, point.frames
+        start, tallies = point.frames, dict[str, Tally]()
+        for name, tally in outcome.tallies.items():
+            tallies |= _by_user(name, tally)
         offered = next(iter(tallies.values())).total.shape[1]
         if not point._sums:
             point = dataclasses.replace(point, _sums={m: Sums.empty(len(t.total)) for m, t in tallies.items()})
@@ -126,3 +128,12 @@ class Dispatcher:
                 frames = self.stop.forecast(point) if point.frames else max(frames, self.stop.forecast(point))
                 left += min((frames - point.frames) * pace / workers, (self.stop.seconds or math.inf) - point.seconds)
         return None if pace is None else left
+
+
+def _by_user(name: str, tally: Tally) -> dict[str, Tally]:
+    """A metric over all users, and for each one. The users of a frame are one trial, as they share its channel."""
+    if tally.total.ndim == 2:
+        return {name: tally}
+    users = range(tally.total.shape[2])
+    each = {f"{name}_user{user + 1}": Tally(tally.total[..., user], tally.weight[..., user]) for user in users}
+    return {name: Tally(*(np.cumsum(part, axis=2)[..., -1] for part in tally)), **each}

@@ -81,14 +81,9 @@ class Experiment:
 
     @classmethod
     def of(cls, graph: GraphLike, folder: Path = Path()) -> "Experiment":
-        """The default experiment on a graph function, a name or `file.py:function`; or that of a TOML file."""
+        """The default experiment on a graph function, a name or `file.py:function`."""
         if isinstance(graph, str | os.PathLike):
-            spec = os.fspath(graph)
-            if spec.lower().endswith(".toml"):
-                from turbograph.experiments.experiment_file import read_experiment
-
-                return read_experiment(folder / spec)
-            recipe = Recipe(*sources.find("graph", spec, folder))
+            recipe = Recipe(*sources.find("graph", os.fspath(graph), folder))
         elif isinstance(graph, Graph):
             recipe = Recipe("graph", lambda: graph)
         elif callable(graph):

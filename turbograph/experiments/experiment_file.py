@@ -1,12 +1,13 @@
 """Reads an experiment from a TOML file."""
 
+import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, get_type_hints
 
 from turbograph.errors import InputError, blaming, unknown
 from turbograph.experiments import values
-from turbograph.experiments.experiment import Experiment
+from turbograph.experiments.experiment import Experiment, GraphLike
 from turbograph.experiments.recipes import Recipe
 from turbograph.experiments.stopping import Stop
 from turbograph.textfiles import read_toml
@@ -15,8 +16,11 @@ FORMAT = 1
 _KEYS = ("format", "graph", "ebn0_db", "seed", "set", "vary", "variants", "stop")
 
 
-def read_experiment(path: Path) -> Experiment:
-    """The experiment in `path`. A graph's file is looked for beside it."""
+def find_experiment(graph: GraphLike) -> Experiment:
+    """The experiment in a TOML file, whose graph's file is looked for beside it; or else a graph's default one."""
+    if not isinstance(graph, str | os.PathLike) or not os.fspath(graph).lower().endswith(".toml"):
+        return Experiment.of(graph)
+    path = Path(graph)
     document = read_toml(path)
     with blaming(str(path)):
         return _experiment(_keyed("key", document, _KEYS), path.parent)

@@ -9,7 +9,7 @@ from turbograph.arguments import checked
 from turbograph.errors import InputError
 from turbograph.experiments.results import EBN0, Curve, Point, Results, curve_through
 from turbograph.experiments.style import axes_or_new, line_style, plain
-from turbograph.experiments.tables import spaced, title_of
+from turbograph.experiments.tables import joined, spaced, title_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,22 +68,18 @@ def plot_results(
             trials = max(point._sums[metric][-1].weight for point in points)
             ax.update_datalim([(0, 1 / (trials + 1)), (0, 1)], updatex=False)
     for name, family in families.items():
-        name, index = _joined(label, name), _styles_used(ax)
+        name, index = joined(label, name), _styles_used(ax)
         if axis == ITERATION:
             _draw(ax, _by_iteration(family[0], name, metric), index, dash=index)
             continue
         for rank, iteration in enumerate(chosen):
             suffix = f"iteration {iteration}" if iteration > 0 else "last iteration" if len(chosen) > 1 else ""
-            curve = curve_through(family, _joined(name, suffix), axis, metric, iteration)
+            curve = curve_through(family, joined(name, suffix), axis, metric, iteration)
             _draw(ax, curve, index + rank * is_alone, dash=len(chosen) - 1 - rank)
         if theory:
             _draw_theory(ax, family, axis, metric, "0.25" if is_alone else line_style(index)["color"])
     _annotate(ax, axis, metric)
     return ax
-
-
-def _joined(*parts: str) -> str:
-    return ", ".join(filter(None, parts))
 
 
 def _is_logarithmic(points: list[Point], metric: str) -> bool:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import docstring_parser
 import numpy as np
 
+from turbograph.documents import plain_data
 from turbograph.errors import InputError, unknown
 from turbograph.experiments import values
 from turbograph.experiments.sources import blaming_user_files, is_user_file
@@ -33,10 +34,6 @@ class Recipe:
 
     name: str
     function: Callable[..., Graph]
-
-    @property
-    def summary(self) -> str:
-        return (inspect.getdoc(self.function) or "").partition("\n")[0]
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -97,7 +94,7 @@ def fingerprint(graph: Graph) -> str:
     for node in graph._nodes.values():
         digest.update(repr((node.name, [wire.name for wire in node.inputs.values()])).encode())
         if isinstance(node, BlockNode):
-            digest.update(repr((values.plain_data(node.block), _own_source(type(node.block)))).encode())
+            digest.update(repr((plain_data(node.block), _own_source(type(node.block)))).encode())
         for array in (array for constant in node.constants.values() for array in arrays_of(constant)):
             # Fewer digits than float32 holds, since another processor may round the last one another way.
             digest.update(np.array2string(array, threshold=4096, formatter={"all": "{:.4g}".format}).encode())

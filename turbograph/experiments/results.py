@@ -1,7 +1,7 @@
 """What a sweep has measured."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from turbograph.documents import plain_data
 from turbograph.errors import InputError, require_number, unknown
 from turbograph.experiments import exports, tables
 from turbograph.experiments.intervals import Estimate, Sums, estimate
-from turbograph.experiments.values import plain_data, shown
+from turbograph.experiments.values import shown
 from turbograph.messages import Array
 from turbograph.textfiles import PathLike
 
@@ -44,6 +45,11 @@ class Point:
             raise unknown("metric", metric, self._sums)
         _require_iteration(metric, iteration, len(self._sums[metric]))
         return estimate(self._sums[metric][iteration - (iteration > 0)], self.frames)
+
+
+def usual_metric(metrics: Collection[str]) -> str:
+    """The one that is watched and shown, unless the user names another."""
+    return "ber" if "ber" in metrics else next(iter(metrics))
 
 
 def _require_iteration(metric: str, iteration: int, count: int) -> None:
@@ -127,7 +133,7 @@ class Results:
         """The metric that tables and plots show unless told."""
         if not self.metrics:
             raise InputError(f"the run of {self.graph} has no frames yet")
-        return self.stop.get("metric") or ("ber" if "ber" in self.metrics else self.metrics[0])
+        return self.stop.get("metric") or usual_metric(self.metrics)
 
     @cached_property
     def _main_axis(self) -> str | None:
@@ -151,7 +157,7 @@ class Results:
         named = [f"{axis}={shown(point.parameters[axis])}" for axis in self.axes if axis not in (without, EBN0)]
         if without != EBN0 and EBN0 in self.axes and (without is None or self._main_axis == EBN0):
             named.append(f"{shown(point.parameters[EBN0])} dB")
-        return ", ".join(filter(None, [point.variant, *named]))
+        return tables.joined(point.variant, *named)
 
     def _families(self, axis: str | None, where: Mapping[str, Any] | None = None) -> dict[str, list[Point]]:
         """The measured points that match `where`, grouped by the label of their curve along `axis`."""

@@ -16,6 +16,7 @@ from turbograph.errors import InputError
 from turbograph.experiments import sources
 from turbograph.experiments.recipes import Recipe
 from turbograph.experiments.simulator import Simulator
+from turbograph.wires import BlockNode
 
 _unpacking = threading.Lock()
 
@@ -32,12 +33,13 @@ def pack(simulator: Simulator) -> bytes:
         call = cloudpickle.dumps((recipe.name, recipe.function, simulator.arguments, simulator.seed))
     except Exception as error:  # Pickling runs the objects' own code, which can raise anything.
         raise InputError(f"{recipe.name} cannot be sent to other processes ({error}): use one worker") from error
-    return cloudpickle.dumps((_own_modules(recipe.function), call))
+    blocks = [type(node.block) for node in simulator.graph(0)._nodes.values() if isinstance(node, BlockNode)]
+    homes = {getattr(maker, "func", maker).__module__ for maker in (recipe.function, *blocks)}
+    return cloudpickle.dumps(({name: source for home in homes for name, source in _own_modules(home).items()}, call))
 
 
-def _own_modules(function: Any) -> dict[str, _Source]:
-    """The function's module, and the imported ones beside it, unless they are installed."""
-    home = getattr(function, "func", function).__module__
+def _own_modules(home: str) -> dict[str, _Source]:
+    """The module `home`, and the imported ones beside it, unless they are installed."""
     if home.partition(".")[0] == "turbograph":
         return {}
     file = getattr(sys.modules.get(home), "__file__", None)

@@ -23,7 +23,7 @@ class Task(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    tallies: dict[str, Tally]  # Shaped (iterations, frames).
+    tallies: dict[str, Tally]  # Shaped (iterations, frames) or (iterations, frames, users).
     seconds: float
     profile: dict[str, float]
 
@@ -57,18 +57,7 @@ class Simulator:
         graph, start = self.graph(task.point), time.perf_counter()
         with blaming_user_files():
             run = graph.run(task.frames, seed=self.seed, first_frame=task.first_frame, batch=task.batch)
-        tallies: dict[str, Tally] = {}
         for name, tally in run.metrics.items():
             if not all(np.all(np.abs(part) < 1e150) for part in tally):  # Their squares are summed too.
                 raise InputError(f"the metric {name} is NaN or infinite in a frame from number {task.first_frame} on")
-            tallies |= _by_user(name, tally)
-        return Outcome(tallies, time.perf_counter() - start, run.seconds)
-
-
-def _by_user(name: str, tally: Tally) -> dict[str, Tally]:
-    """A metric over all users, and for each one. The users of a frame are one trial, as they share its channel."""
-    if tally.total.ndim == 2:
-        return {name: tally}
-    users = range(tally.total.shape[2])
-    each = {f"{name}_user{user + 1}": Tally(tally.total[..., user], tally.weight[..., user]) for user in users}
-    return {name: Tally(*(np.cumsum(part, axis=2)[..., -1] for part in tally)), **each}
+        return Outcome(run.metrics, time.perf_counter() - start, run.seconds)

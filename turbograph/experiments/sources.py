@@ -44,6 +44,11 @@ def find(kind: str, spec: str, folder: Path = Path()) -> tuple[str, Callable[...
     return name, getattr(module, name)
 
 
+def summary_of(function: Callable[..., Any]) -> str:
+    """The first line of its docstring."""
+    return (inspect.getdoc(function) or "").partition("\n")[0]
+
+
 def _is_defined_in(value: Any, module: types.ModuleType) -> bool:
     return inspect.isfunction(value) and value.__module__ == module.__name__
 

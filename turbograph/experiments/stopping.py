@@ -14,7 +14,7 @@ import numpy as np
 
 from turbograph.errors import InputError, require_count, require_number, unknown
 from turbograph.experiments.intervals import estimate
-from turbograph.experiments.results import Point
+from turbograph.experiments.results import Point, usual_metric
 from turbograph.messages import Tally
 
 MAX_FRAMES = 10**15
@@ -64,7 +64,7 @@ class Stop:
         """The name of the metric that the rules look at."""
         if self.metric is not None and self.metric not in point._sums:
             raise unknown("metric", self.metric, point._sums)
-        return self.metric or ("ber" if "ber" in point._sums else next(iter(point._sums)))
+        return self.metric or usual_metric(point._sums)
 
     def hits(self, point: Point) -> int:
         """The frames with errors so far."""

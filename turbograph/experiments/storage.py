@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 
 from turbograph.arguments import checked
+from turbograph.documents import json_text, reading_document, stamp
 from turbograph.errors import InputError
 from turbograph.experiments.intervals import Moments, Sums
 from turbograph.experiments.results import Point, Results
 from turbograph.experiments.values import shown
-from turbograph.textfiles import PathLike, file_stem, read_bytes, write_text
+from turbograph.textfiles import PathLike, file_stem, write_text
 
 FORMAT = 1
 RESULTS, TABLE, PLOT, LOCK = "results.json", "results.csv", "results.png", ".lock"
-MAX_RESULTS_BYTES = 1 << 30
 LOCK_PATIENCE = 1.0  # Seconds. The workers of a killed run share its lock, and take a moment to follow it.
 
 _OF_RESULTS = ("graph", "seed", "axes", "stop", "version", "seconds", "profile")
@@ -33,8 +33,8 @@ def save(results: Results, folder: Path) -> None:
     """Write all that is needed to go on, and the rows for other programs to read."""
     state = {name: getattr(results, name) for name in _OF_RESULTS}
     state |= {"source": results._source, "points": [_state_of(point) for point in results.points]}
-    document = {"format": FORMAT, "checksum": _checksum(state), **state, "rows": results.rows()}
-    write_text(folder / RESULTS, json.dumps(document, allow_nan=False) + "\n")
+    document = {**stamp(FORMAT), "checksum": _checksum(state), **state, "rows": results.rows()}
+    write_text(folder / RESULTS, json_text(document))
 
 
 def _checksum(state: dict[str, Any]) -> str:
@@ -45,21 +45,12 @@ def _checksum(state: dict[str, Any]) -> str:
 def load_results(path: PathLike) -> Results:
     """The results in a run's folder, or in its `results.json`. The run may still be going on."""
     file = Path(path) / RESULTS if os.path.isdir(path) else Path(path)
-    data = read_bytes(file, MAX_RESULTS_BYTES)
-    try:
-        state = json.loads(data)
-        if isinstance(state["format"], int) and state["format"] > FORMAT:
-            raise InputError(f"{file} has format {state['format']}, and this version reads {FORMAT}: upgrade it")
+    with reading_document(file, FORMAT, "sweep", "restore it, or run again into another folder") as state:
         checksum, _, _ = (state.pop(key) for key in ("checksum", "format", "rows"))
         if checksum != _checksum(state):
             raise ValueError("its contents do not match its checksum")
         points, about = list(map(_point, state["points"])), {name: state[name] for name in _OF_RESULTS}
         return Results(**about, points=points, folder=file.parent, _source=state["source"])
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-        cause = error if isinstance(error, ValueError) else "it does not hold the fields of a sweep"
-        raise InputError(f"{file} is damaged ({cause}): restore it, or run again into another folder") from None
 
 
 def _state_of(point: Point) -> dict[str, Any]:
@@ -109,10 +100,16 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-        with suppress(OSError):
-            if is_new and {file.name for file in folder.iterdir()} <= {LOCK}:  # The run never began.
-                (folder / LOCK).unlink(missing_ok=True)
-                folder.rmdir()
+        if is_new:
+            remove_if_unused(folder)
+
+
+def remove_if_unused(folder: Path) -> None:
+    """Remove a folder in which no run has saved anything."""
+    with suppress(OSError):
+        if {file.name for file in folder.iterdir()} <= {LOCK}:
+            (folder / LOCK).unlink(missing_ok=True)
+            folder.rmdir()
 
 
 def resume(planned: Results, folder: Path) -> None:

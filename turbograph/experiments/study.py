@@ -9,8 +9,6 @@ A figure is a function in the entry point group `turbograph.figures`. Its docstr
         return [Claim("BER 1e-3 needs under 5 dB", needed, needed < 5, unit="dB")]
 """
 
-import inspect
-import json
 import math
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
@@ -18,15 +16,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import turbograph
 from turbograph.arguments import checked
+from turbograph.documents import json_text, reading_document, stamp
 from turbograph.errors import InputError, require_count
 from turbograph.experiments import sources, storage, style
 from turbograph.experiments.experiment import Axis, GraphLike
 from turbograph.experiments.results import Results
 from turbograph.experiments.sweeps import Means, sweep
 from turbograph.experiments.tables import Table
-from turbograph.textfiles import PathLike, file_stem, read_text, write_text
+from turbograph.textfiles import PathLike, file_stem, write_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -67,6 +65,11 @@ class Study:
     results: list[Results] = field(default_factory=list)
     figure: "Figure | None" = None
 
+    @property
+    def workers(self) -> int | None:
+        """The processes that the user has asked for, to pass on to `exit_chart`."""
+        return self._means.workers
+
     def sweep(self, graph: GraphLike, ebn0_db: Axis | None = None, **options: Any) -> Results:
         """`sweep`, with the user's seed and workers, saved in a folder of its own so that it can be resumed."""
         out = self.folder and self.folder / f"sweep-{len(self.results) + 1}"
@@ -83,7 +86,7 @@ class Study:
     def _as_dict(self) -> dict[str, Any]:
         about = {"figure": self.name, "title": self.title, "quick": self.quick, "seed": self.seed}
         claims = [claim._as_dict() for claim in self.claims]
-        return {"format": FORMAT, "version": turbograph.__version__, **about, "claims": claims}
+        return {**stamp(FORMAT), **about, "claims": claims}
 
     def _table(self) -> Table:
         rows = []
@@ -116,7 +119,7 @@ def reproduce(
     The folder `out` gets the figure as PNG, SVG and PDF, the claims as JSON, and each sweep.
     """
     name, function = sources.find("figure", figure) if isinstance(figure, str) else (figure.__name__, figure)
-    folder, title = None if out is None else Path(out), (inspect.getdoc(function) or "").partition("\n")[0]
+    folder, title = None if out is None else Path(out), sources.summary_of(function)
     means = Means(workers, cluster, progress=progress)
     study = Study(name, title, quick, require_count("seed", seed, least=0), folder, means)
     with storage.claimed(folder) if folder else nullcontext():
@@ -125,7 +128,7 @@ def reproduce(
         with sources.blaming_user_files():
             study.claims = list(function(study))
         if folder:
-            write_text(folder / CLAIMS, json.dumps(study._as_dict(), indent=1) + "\n")
+            write_text(folder / CLAIMS, json_text(study._as_dict(), indent=1))
             for suffix in style.FORMATS if study.figure else ():
                 style.save_figure(study.figure, folder / f"{file_stem(name)}{suffix}")  # type: ignore[arg-type]
     return study
@@ -136,11 +139,8 @@ def _require_own(study: Study, folder: Path) -> None:
     if (folder / storage.RESULTS).exists():
         raise InputError(f"{folder} holds another experiment (a sweep): choose another folder")
     if (folder / CLAIMS).exists():
-        try:
-            stored = json.loads(read_text(folder / CLAIMS))
+        with reading_document(folder / CLAIMS, FORMAT, "claims", "remove it, or choose another folder") as stored:
             name, seed, quick = stored["figure"], stored["seed"], stored["quick"]
-        except (ValueError, LookupError, TypeError):
-            raise InputError(f"{folder / CLAIMS} is damaged: remove it, or choose another folder") from None
         if (name, seed) != (study.name, study.seed) or (study.quick and not quick):
             held = f"{name}, {'quick' if quick else 'in full'}, with seed {seed}"
             raise InputError(f"{folder} holds another experiment ({held}): choose another folder")

@@ -15,18 +15,19 @@ from threadpoolctl import threadpool_limits
 import turbograph
 from turbograph.arguments import require_type
 from turbograph.block import MAX_BATCH
+from turbograph.documents import plain_data
 from turbograph.errors import InputError, require_count
 from turbograph.execution import require_batch
 from turbograph.experiments import sources, storage
 from turbograph.experiments.cluster import Cluster
 from turbograph.experiments.dispatch import Dispatcher
 from turbograph.experiments.experiment import Axis, Experiment, GraphLike, Setting
+from turbograph.experiments.experiment_file import find_experiment
 from turbograph.experiments.progress import Progress
 from turbograph.experiments.recipes import Recipe, fingerprint
 from turbograph.experiments.results import EBN0, Point, Results
 from turbograph.experiments.simulator import Simulator
-from turbograph.experiments.values import plain_data
-from turbograph.experiments.workers import MAX_WORKERS, Pool, Workers, local_cores
+from turbograph.experiments.workers import MAX_WORKERS, Workers, local_cores, local_workers
 from turbograph.textfiles import PathLike
 
 SAVE_SECONDS = 1.0
@@ -80,7 +81,7 @@ def sweep(
     require_type("out", out, PathLike | None)
     require_type("progress", progress, bool)
     stop = {"frames": frames, "errors": errors, "precision": precision, "seconds": seconds, "floor": floor}
-    experiment = Experiment.of(graph).changed(ebn0_db, parameters, vary, variants, seed, metric=metric, **stop)
+    experiment = find_experiment(graph).changed(ebn0_db, parameters, vary, variants, seed, metric=metric, **stop)
     return conduct(experiment, None if out is None else Path(out), Means(workers, cluster, batch, progress))
 
 
@@ -104,8 +105,7 @@ class Means:
     def hire(self, simulator: Simulator) -> Workers:
         if self.cluster is not None:
             return Cluster(simulator, self.cluster)
-        count = self.workers or local_cores()
-        return Pool(simulator, count) if count > 1 else Workers(simulator)
+        return local_workers(simulator, self.workers or local_cores())
 
 
 def conduct(experiment: Experiment, folder: Path | None, means: Means) -> Results:

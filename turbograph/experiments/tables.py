@@ -87,6 +87,11 @@ def _cells(point: "Point", metric: str, iterations: list[int]) -> list[str]:
     ]
 
 
+def joined(*parts: str) -> str:
+    """A label made of those parts that are not empty."""
+    return ", ".join(filter(None, parts))
+
+
 def counted(frames: int) -> str:
     return f"{frames} frame{'s' * (frames != 1)}"
 

@@ -1,10 +1,9 @@
-"""Turns what a user typed into values of a parameter's type, and values into plain data."""
+"""Turns what a user typed into values of a parameter's type, and back."""
 
 import cmath
 import collections.abc
 import difflib
 import enum
-import numbers
 import re
 from decimal import Decimal
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any, Literal, get_args, get_origin
 import numpy as np
 
 from turbograph import arguments
+from turbograph.documents import plain_data
 from turbograph.errors import InputError, unknown
 
 MAX_POINTS = 10_000
@@ -179,25 +179,6 @@ def require_few(what: str, points: int) -> None:
     """Refuse a sweep with too many points."""
     if points > MAX_POINTS:
         raise InputError(f"{what} has {points} points, above the limit of {MAX_POINTS}")
-
-
-def plain_data(value: Any) -> Any:
-    """`value` as JSON can hold it. Any other object becomes its `repr`, without its address."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, enum.Enum):
-        return value.name
-    if value is None or isinstance(value, str | int) or (isinstance(value, float) and cmath.isfinite(value)):
-        return value
-    if isinstance(value, list | tuple):
-        return [plain_data(item) for item in value]
-    if isinstance(value, set | frozenset):
-        return sorted(map(plain_data, value), key=str)
-    if isinstance(value, collections.abc.Mapping):
-        return {str(key): plain_data(item) for key, item in value.items()}
-    if isinstance(value, Path | numbers.Number):
-        return str(value)
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
 def shown(value: Any) -> str:

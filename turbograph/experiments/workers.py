@@ -1,5 +1,6 @@
 """Where tasks run: in this process, or in a pool of processes on this machine."""
 
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -7,7 +8,8 @@ import signal
 import sys
 import threading
 import traceback
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from multiprocessing import connection
@@ -21,6 +23,8 @@ from turbograph.experiments.simulator import Outcome, Simulator, Task
 
 MAX_WORKERS = 1024
 MAX_DEATHS = 3  # Over one task.
+BACKLOG = 8  # Results for each worker that may wait for a slow one before them.
+TICK_SECONDS = 0.25
 
 # A forked worker starts at once, with all kernels compiled. Only Linux forks safely.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
@@ -50,6 +54,20 @@ class Workers:
         """The tasks that are done, as soon as there is one. A task whose worker died is run again."""
         task = self._tasks.pop()
         return [(task, self.simulator(task))]
+
+    def in_order(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Outcome]]:
+        """Run `tasks`, and give their outcomes in the same order."""
+        waiting, due, early = iter(tasks), deque[Task](), dict[Task, Outcome]()
+        while True:
+            room = min(self.count * self.tasks_each + len(early), self.count * BACKLOG) - len(due)
+            for task in itertools.islice(waiting, room):
+                self.submit(task)
+                due.append(task)
+            if not due:
+                return
+            early.update(self.collect(TICK_SECONDS))
+            while due and due[0] in early:
+                yield due[0], early.pop(due.popleft())
 
     def close(self) -> None:
         """Drop the tasks that are left."""
@@ -129,6 +147,11 @@ class Pool(Workers):
     def close(self) -> None:
         for worker in self.workers:
             worker.kill()
+
+
+def local_workers(simulator: Simulator, count: int) -> Workers:
+    """So many workers on this machine."""
+    return Pool(simulator, count) if count > 1 else Workers(simulator)
 
 
 def _serve(load: Simulator | bytes, pipe: Any) -> None:
