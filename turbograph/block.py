@@ -165,7 +165,7 @@ class Rearrangement(Block):
         return map_arrays(lambda array: self.forward(array, rng), values)
 
     @property
-    def inverse(self) -> "Inverse":
+    def inverse(self) -> Block:
         """The block that undoes this one."""
         return Inverse(self)
 
@@ -203,7 +203,7 @@ class Inverse(Block):
 class Cast(Block):
     """Passes a message on unchanged, under another description. See `Graph.cast`."""
 
-    to: Any = None
+    kind: Any = None
     about: Wire | None = None
     passes_silence = True
 

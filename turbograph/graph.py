@@ -87,12 +87,12 @@ class Graph:
             yield Loop(loop)
         _require_connected(loop)
 
-    def cast(self, wire: Wire, to: Any = None, about: Wire | None = None) -> Wire:
-        """The same message, declared to be of the type `to`, or to speak of the same bits as `about`.
+    def cast(self, wire: Wire, kind: Any = None, about: Wire | None = None) -> Wire:
+        """The same message, declared to be of this `kind`, or to speak of the same bits as `about`.
 
         `graph.cast(decoded.info, tg.Extrinsic)` lets a-posteriori LLRs serve as a prior.
         """
-        cast: Wire = Cast(to, about and self._own(about, "cast"))(self._own(wire, "cast"))
+        cast: Wire = Cast(kind, about and self._own(about, "cast"))(self._own(wire, "cast"))
         return cast
 
     # Recording

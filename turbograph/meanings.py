@@ -91,8 +91,8 @@ def check_port(taker: str, port: Port, meaning: Meaning) -> None:
 
 
 def _recast(cast: Cast, meaning: Meaning) -> Meaning:
-    if cast.to is not None:
-        port = port_for("", cast.to)
+    if cast.kind is not None:
+        port = port_for("", cast.kind)
         meaning = replace(meaning, kind=port.kinds[0], role=port.role)
     return replace(meaning, about=cast.about._meaning.about) if cast.about else meaning
 

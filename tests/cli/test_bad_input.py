@@ -168,3 +168,18 @@ def test_an_output_that_cannot_be_written_is_refused(faults, command):
     *words, out = VALID[command]
     found = faults(*words, f"kept.txt/{out}") + faults(*words, "x" * 300 + out)
     assert not found, "\n".join(found)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "run conv-code --ebn0 1e18",
+        "run conv-code --ebn0 -1e18",
+        "exit turbo-code --target 1e18",
+        "transmit a --out a.sigmf-meta --symbol-rate 1e18",
+        "transmit a --out a.sigmf-meta --roll-off 1e18",
+    ],
+)
+def test_a_huge_real_number_is_refused_with_its_limit(cli, command):
+    ended = cli(*command.split())
+    assert (ended.status, "past the limit of" in ended.err) == (2, True)

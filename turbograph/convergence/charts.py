@@ -12,7 +12,7 @@ from turbograph.convergence.trajectories import Trajectory, measure_trajectory
 from turbograph.experiments.tables import Table, number, title_of
 from turbograph.graph import Graph
 
-TELLING_LOSS = 0.05  # Of information: far more than chance takes.
+TELLING = 0.05  # Of an information or a scale: far more than chance gives.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,13 +71,13 @@ def _fault(curve: TransferCurve) -> str | None:
     found = curve.consistency
     if found is None or found.holds:
         return None
-    if found.scale < 0 and found.loss > TELLING_LOSS:
+    if found.scale < -TELLING and found.loss > TELLING:
         return f"The LLRs of {curve.name} are wrong more often than right. {SIGN_HINT}"
-    if curve.ie[-1] < max(curve.ie[0] - TELLING_LOSS, TELLING_LOSS):
-        return f"Perfect priors are of no use to {curve.name}. {SIGN_HINT}"
+    is_deaf = curve.ie[-1] < max(curve.ie[0] - TELLING, TELLING)  # As a half is that takes its priors the wrong way.
     return (
         f"The LLRs of {curve.name} are not consistent (best scaled by {found.scale:.2f}): averaging "
         f"finds {found.loss:.3f} less than a histogram, and the trajectory may leave the curves."
+        + (f" Even perfect priors are of no use to it. {SIGN_HINT}" if is_deaf else "")
     )
 
 

@@ -79,7 +79,7 @@ class Study:
 
     def axes(self, rows: int = 1, columns: int = 1) -> list["Axes"]:
         """The panels of the figure, row by row. For any other layout, set `figure` instead."""
-        panels = style.new_axes(rows, columns)
+        panels = style.new_axes(require_count("rows", rows, limit=16), require_count("columns", columns, limit=16))
         self.figure = panels[0].get_figure()  # type: ignore[assignment]
         return panels
 
