@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from turbograph.messages import Array
 from turbograph.textfiles import PathLike
 
 MAX_TAPS = 1024
-ChannelName = Literal["c1", "c2", "proakis-a", "proakis-b", "proakis-c"]
 
 
 @dataclass(frozen=True)

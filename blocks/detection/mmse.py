@@ -61,8 +61,15 @@ class MultiuserDetector(Modulated):
         return extrinsic_llrs(self._alphabet, estimate.reshape(shape), precision, prior)
 
     def _estimate(self, samples: Array, taps: Array, chips: Array, known: tg.SoftSymbols) -> tuple[Array, Array]:
-        automatic = -(-MARGIN // self.spreading), -(-(taps.shape[-1] + MARGIN) // self.spreading)
-        return estimate_streams(samples, taps, chips, known, automatic if self.window == "auto" else self.window)
+        return estimate_streams(samples, taps, chips, known, self._window_for(taps, chips))
+
+    def _window_for(self, taps: Array, chips: Array) -> tuple[int, int] | None:
+        interval = chips.shape[-1]
+        return (
+            (-(-MARGIN // interval), -(-(taps.shape[-1] + MARGIN) // interval))
+            if self.window == "auto"
+            else self.window
+        )
 
     def _symbol_shape(self, samples: Array, taps: Array) -> tuple[int, ...]:
         if samples.ndim < 2 or taps.ndim < 3 or taps.shape[-3] != samples.shape[-2]:

@@ -5,19 +5,11 @@ import numpy as np
 import turbograph as tg
 from turbograph.blocks.detection.linear import estimate_real_streams, estimate_streams, whitened
 from turbograph.blocks.detection.mmse import MultiuserDetector
-from turbograph.blocks.equalization.mmse import MARGIN, Window, prior_symbols
+from turbograph.blocks.equalization.mmse import prior_symbols
 from turbograph.blocks.framing.antennas import alamouti
 from turbograph.blocks.modulation.mapping import extrinsic_llrs, require_prior_fits
 from turbograph.blocks.spreading.spreader import symbol_chips
 from turbograph.messages import Array
-
-
-def _estimate_real(
-    samples: Array, taps: Array, chips: Array, known: tg.SoftSymbols, window: Window
-) -> tuple[Array, Array]:
-    if window == "auto":
-        window = -(-MARGIN // chips.shape[-1]), -(-(taps.shape[-1] + MARGIN) // chips.shape[-1])
-    return estimate_real_streams(samples, taps, chips, known, window)
 
 
 class WidelyLinearDetector(MultiuserDetector):
@@ -29,7 +21,7 @@ class WidelyLinearDetector(MultiuserDetector):
 
     def _estimate(self, samples: Array, taps: Array, chips: Array, known: tg.SoftSymbols) -> tuple[Array, Array]:
         if self._alphabet._is_real:
-            return _estimate_real(samples, taps, chips, known, self.window)
+            return estimate_real_streams(samples, taps, chips, known, self._window_for(taps, chips))
         return super()._estimate(samples, taps, chips, known)
 
 
@@ -96,7 +88,7 @@ class AlamoutiDetector(MultiuserDetector):
         if self.stacked:
             found = self._estimate_stacked(samples, links, chips, streams)
         else:
-            found = _estimate_real(samples, links, chips, streams, self.window)
+            found = estimate_real_streams(samples, links, chips, streams, self._window_for(links, chips))
         estimate, precision = map(to_symbols, found)
         if is_real:
             return estimate[..., 0], precision[..., 0]

@@ -2,24 +2,19 @@
 
 import functools
 import math
-from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.algebra.whitening import adjoint
-from turbograph.blocks.channels.profiles import MAX_TAPS
-from turbograph.blocks.estimation.estimators import training_gram, training_matrix
-from turbograph.blocks.estimation.space_time import GRAM_ENTRIES
+from turbograph.blocks.estimation.joint import JointEstimator, scatter
 from turbograph.blocks.estimation.subspace import stream_errors
 from turbograph.blocks.estimation.two_sided import shrink_taps
 from turbograph.blocks.estimation.weighted import weighted_fit
-from turbograph.blocks.framing.burst import BurstBlock, Framer
+from turbograph.blocks.framing.burst import Framer
 from turbograph.blocks.shapes import require_shape
-from turbograph.blocks.spreading.codes import MAX_FACTOR
 from turbograph.blocks.spreading.spreader import spread_symbols, symbol_chips
-from turbograph.errors import require_count
 from turbograph.messages import Array
 
 FEW_UNKNOWNS = 128  # With more, and no symbols, the samples at the training's edges are not worth a solve of their own.
@@ -34,7 +29,7 @@ class Learned(NamedTuple):
     noise_cov: tg.Values
 
 
-class BayesEstimator(BurstBlock):
+class BayesEstimator(JointEstimator):
     """Estimates `span` taps and the noise from a frame of bursts, for one antenna or for users at an array.
 
     The noise is what the training leaves unexplained. The taps are then fitted to all samples, each weighted,
@@ -52,14 +47,11 @@ class BayesEstimator(BurstBlock):
         noise_cov  (..., branches, branches), with them
     """
 
-    span: int
-    spreading: int = field(default=1, kw_only=True)
+    _precision = np.complex128
 
     def check(self) -> None:
         super().check()
-        burst, memory = self.burst, require_count("span", self.span, limit=MAX_TAPS) - 1
-        if burst.field_length % require_count("spreading", self.spreading, limit=MAX_FACTOR):
-            raise tg.InputError(f"a data field of {burst.field_length} chips is no multiple of {self.spreading}")
+        burst, memory = self.burst, self.span - 1
         if self.spreading > 1 and burst.streams is None:
             raise tg.InputError("spread bursts need a row of training for each user, even for one: use midambles")
         if burst.guard < memory:
@@ -93,10 +85,9 @@ class BayesEstimator(BurstBlock):
         used = slice(burst.training_start if symbols is None else 0, min(reach + self.span - 1, frames.shape[-1]))
         is_refitted = symbols is not None or self._unknowns <= FEW_UNKNOWNS
 
-        turns = min(len(frames), math.ceil(frames[..., 0].size * self._gram.size / GRAM_ENTRIES))
         parts = [
             self._estimate(frames[some], _rows(known, some), power[some], used if is_refitted else None)
-            for some in (slice(rows[0], rows[-1] + 1) for rows in np.array_split(np.arange(len(frames)), turns))
+            for some in self._turns(len(frames), math.prod(frames.shape[1:3]))
         ]
         taps, noise = (np.concatenate(part).reshape(leading + part[0].shape[1:]) for part in zip(*parts, strict=True))
         if is_flat:
@@ -108,7 +99,7 @@ class BayesEstimator(BurstBlock):
     ) -> tuple[tg.SoftSymbols, Array]:
         """Whole bursts (frames, blocks, streams, span - 1 + length) after silence, and their chips' mean power."""
         burst, frames = self.burst, math.prod(leading)
-        shape = (*leading, burst.blocks, *burst._inner, burst.field_length // self.spreading)
+        shape = self._symbol_shape(leading)
         if symbols is None:
             symbols = tg.SoftSymbols(np.zeros(shape, np.complex64), np.ones(shape, np.float32))
         require_shape("symbols", symbols.mean, shape, "these bursts")
@@ -126,11 +117,11 @@ class BayesEstimator(BurstBlock):
 
     def _estimate(self, samples: Array, known: tg.SoftSymbols, power: Array, used: slice | None) -> tuple[Array, Array]:
         training = samples[..., self._clean].astype(complex)
-        taps = training @ self._solver
-        noise = _scatter(training - taps @ self._matrix.T) / self._freedom
+        taps = self._fit_training(training)
+        noise = self._unexplained(training, taps).sum(axis=1) / self._freedom
         loudness = np.square(np.abs(training)).mean(axis=(1, 2, 3))[:, None, None]
         noise += (LEAST_NOISE * loudness + 1e-60) * np.eye(samples.shape[2])
-        colouring = _directions(noise, _scatter(taps))
+        colouring = _directions(noise, scatter(taps).sum(axis=1))
         whitening = np.linalg.inv(colouring)[:, None]
         errors = np.broadcast_to(self._errors, (*noise.shape[:2], *self._errors.shape))
         fit = shrink_taps((whitening @ taps).reshape(*taps.shape[:-1], -1, self.span), errors, self._freedom)
@@ -164,18 +155,6 @@ class BayesEstimator(BurstBlock):
         return self.burst._pilots if self.burst.midamble else _after_silence(self.burst._pilots, self.span)
 
     @functools.cached_property
-    def _gram(self) -> Array:
-        return training_gram(self._pilots, self.span)
-
-    @functools.cached_property
-    def _matrix(self) -> Array:
-        return training_matrix(self._pilots, self.span)
-
-    @functools.cached_property
-    def _solver(self) -> Array:
-        return np.linalg.solve(self._gram, adjoint(self._matrix)).T
-
-    @functools.cached_property
     def _errors(self) -> Array:
         return stream_errors(self._gram, self.span)
 
@@ -186,11 +165,6 @@ def _rows(symbols: tg.SoftSymbols, rows: slice) -> tg.SoftSymbols:
 
 def _after_silence(signal: Array, span: int) -> Array:
     return np.concatenate([np.zeros((*signal.shape[:-1], span - 1), signal.dtype), signal], axis=-1)
-
-
-def _scatter(columns: Array) -> Array:
-    """The sum of outer products in each frame of (frames, blocks, branches, count)."""
-    return (columns @ adjoint(columns)).sum(axis=1)
 
 
 def _directions(noise: Array, signal: Array) -> Array:

@@ -1,29 +1,24 @@
 """The estimators of Nicoli and Spagnolini, "Subspace methods for space-time processing", whose equations are cited."""
 
 import functools
-import math
 from dataclasses import field
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
 import turbograph as tg
-from turbograph.blocks.algebra.whitening import adjoint, noise_root
+from turbograph.blocks.algebra.whitening import noise_root
 from turbograph.blocks.channels.fading import ChannelTaps
 from turbograph.blocks.channels.fir import convolve
-from turbograph.blocks.channels.profiles import MAX_TAPS
-from turbograph.blocks.estimation.estimators import training_gram, training_matrix
+from turbograph.blocks.estimation.joint import JointEstimator, each_row_times, scatter
 from turbograph.blocks.estimation.normal_equations import NormalEquations
 from turbograph.blocks.estimation.subspace import Pool, Rank, Side, project_both_sides, stream_metrics
-from turbograph.blocks.framing.burst import BurstBlock
 from turbograph.blocks.shapes import require_shape
-from turbograph.blocks.spreading.codes import MAX_FACTOR
 from turbograph.blocks.spreading.spreader import spread_symbols, symbol_chips
 from turbograph.errors import require_choice, require_count, require_number
 from turbograph.messages import Array
 
 Method = Literal["fr", "sb", "mb-s", "mb-t", "mb-st"]
-GRAM_ENTRIES = 1 << 18  # Frames are taken in turns, so that their Gram matrices have about this many together.
 
 
 class ArrayEstimate(NamedTuple):
@@ -39,12 +34,7 @@ class _Fit(NamedTuple):
     noise_cov: Array  # For each block.
 
 
-def _scatter(residual: Array) -> Array:
-    wide = residual.astype(complex)
-    return wide @ adjoint(wide)
-
-
-class SpaceTimeEstimator(BurstBlock):
+class SpaceTimeEstimator(JointEstimator):
     """Estimates `span` taps from each user to each antenna, jointly for all users, and the noise covariance.
 
     "fr" is least squares on the training (3.12) and on the soft symbols' means (3.35). The other methods
@@ -63,11 +53,9 @@ class SpaceTimeEstimator(BurstBlock):
         noise_cov  (..., branches, branches), or one for each block if tracked. It is (3.15) without its bias.
     """
 
-    span: int
     method: Method = "mb-st"
     spatial_rank: Rank = "mdl"
     temporal_rank: Rank = "mdl"
-    spreading: int = field(default=1, kw_only=True)
     forgetting: float | None = field(default=None, kw_only=True)
     channel: ChannelTaps | None = field(default=None, kw_only=True)
 
@@ -76,9 +64,6 @@ class SpaceTimeEstimator(BurstBlock):
         require_choice("method", self.method, get_args(Method))
         if self.burst.streams is None:
             raise tg.InputError("the bursts need a row of training for each user, even for one: use midambles")
-        require_count("span", self.span, limit=MAX_TAPS)
-        if self.burst.field_length % require_count("spreading", self.spreading, limit=MAX_FACTOR):
-            raise tg.InputError(f"a data field of {self.burst.field_length} chips is no multiple of {self.spreading}")
         for what, rank in [("spatial_rank", self.spatial_rank), ("temporal_rank", self.temporal_rank)]:
             require_choice(what, rank, ["mdl"]) if isinstance(rank, str) else require_count(what, rank)
         _require_within(self.temporal_rank, self.span, "temporal", "taps")
@@ -100,14 +85,13 @@ class SpaceTimeEstimator(BurstBlock):
         self._require_branches(branches)
         frames, means = samples.reshape(-1, *samples.shape[-3:]), None
         if symbols is not None:
-            shape = (*leading, burst.blocks, *burst._inner, burst.field_length // self.spreading)
+            shape = self._symbol_shape(leading)
             require_shape("symbols", symbols.mean, shape, "these bursts")
             means = spread_symbols(symbols.mean, symbol_chips(chips, self.spreading, shape))
             means = means.reshape(len(frames), burst.blocks, -1, users, burst.field_length)
-        turns = min(len(frames), math.ceil(len(frames) * burst.blocks * self._gram.size / GRAM_ENTRIES))
         parts = [
             self._estimate(frames[some], None if means is None or burst.field_length < self.span else means[some])
-            for some in np.array_split(np.arange(len(frames)), turns)
+            for some in self._turns(len(frames), burst.blocks)
         ]
         taps, noise_cov = (np.concatenate(part) for part in zip(*parts, strict=True))
         return ArrayEstimate(taps.reshape(leading + taps.shape[1:]), noise_cov.reshape(leading + noise_cov.shape[1:]))
@@ -127,9 +111,9 @@ class SpaceTimeEstimator(BurstBlock):
 
     def _estimate(self, samples: Array, means: Array | None) -> ArrayEstimate:
         start, (count, unknowns) = self.burst.training_start + self.span - 1, self._matrix.shape
-        training = samples[..., start : start + count]
-        taps = training @ self._solver
-        trained = _Fit(taps, None, _scatter(training - taps @ self._matrix.T) / (count - unknowns))
+        training = np.ascontiguousarray(samples[..., start : start + count])
+        taps = self._fit_training(training)
+        trained = _Fit(taps, None, self._unexplained(training, taps) / (count - unknowns))
         fit = trained if means is None else self._soft_fit(samples, training, means)
         taps = fit.taps.reshape(*fit.taps.shape[:-1], -1, self.span)
         noise_cov = Pool(self.forgetting)(trained.noise_cov)
@@ -142,16 +126,23 @@ class SpaceTimeEstimator(BurstBlock):
         """(3.35), with exact products. The samples in which data and training overlap are left out."""
         span, length = self.span, self.burst.field_length
         data = np.stack([samples[..., start + span - 1 : start + length] for start in self.burst.field_starts], axis=2)
-        soft = NormalEquations(*(part.sum(axis=2) for part in NormalEquations.of(means, data, span)))
-        equations = NormalEquations(self._gram.astype(np.complex64), training @ self._matrix.conj()).plus(soft)
+        fields = NormalEquations.of(means, data, span)
+        equations = NormalEquations(self._gram.astype(np.complex64), each_row_times(training, self._matrix.conj()))
+        for place in range(data.shape[2]):
+            equations = NormalEquations(
+                *(total + part[:, :, place] for total, part in zip(equations, fields, strict=True))
+            )
         taps = equations.solve()
         links = np.broadcast_to(taps[:, :, None], (*data.shape[:-1], taps.shape[-1]))
         heard = convolve(means, links.reshape(*data.shape[:-1], -1, span), length)[..., span - 1 :]
         # A data sample enters the estimate with its symbols' power, and so must the noise that is in it.
-        power = np.square(np.abs(means), dtype=float).reshape(*means.shape[:2], -1).mean(axis=-1)[..., None, None]
-        scatter = _scatter(training - taps @ self._matrix.T) + power * _scatter(data - heard).sum(axis=2)
+        chips = means.reshape(*means.shape[:2], -1)
+        power = np.vecdot(chips, chips).real.astype(float)[..., None, None] / chips.shape[-1]
+        unexplained = self._unexplained(training, taps) + power * scatter(np.subtract(data, heard, out=data)).sum(
+            axis=2
+        )
         spare = len(self._matrix) - len(self._gram) + power * data.shape[2] * data.shape[4]
-        return _Fit(taps, equations.gram, scatter / spare)
+        return _Fit(taps, equations.gram, unexplained / spare)
 
     def _projected(self, taps: Array, fit: _Fit) -> Array:
         pool = Pool(0 if self.method == "sb" else self.forgetting)
@@ -170,19 +161,6 @@ class SpaceTimeEstimator(BurstBlock):
             None if self.method == "mb-t" else spatial,
             temporal if self.method in ("mb-t", "mb-st") else None,
         )
-
-    @functools.cached_property
-    def _gram(self) -> Array:
-        return training_gram(self.burst._pilots, self.span)
-
-    @functools.cached_property
-    def _matrix(self) -> Array:
-        return training_matrix(self.burst._pilots, self.span).astype(np.complex64)
-
-    @functools.cached_property
-    def _solver(self) -> Array:
-        """Training samples times this are the taps. All blocks have the same training, so it is solved for once."""
-        return np.linalg.solve(self._gram, adjoint(self._matrix)).T.astype(np.complex64, order="C")
 
     @functools.cached_property
     def _metrics(self) -> Array:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from turbograph.blocks.estimation.joint import GRAM_ENTRIES
 from turbograph.blocks.estimation.normal_equations import NormalEquations
-from turbograph.blocks.estimation.space_time import GRAM_ENTRIES
 from turbograph.blocks.estimation.subspace import stream_errors
 from turbograph.blocks.estimation.two_sided import Shrunk
 from turbograph.blocks.estimation.weighted_kernel import correlate_weighted, weighted_room
