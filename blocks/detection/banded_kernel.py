@@ -16,7 +16,14 @@ from turbograph.blocks.detection.signature_kernel import (
     signatures_of,
     store_streams,
 )
-from turbograph.blocks.equalization.block_kernel import Factors, estimate_backwards, factor_row, open_factors, unbias
+from turbograph.blocks.equalization.block_kernel import (
+    Factors,
+    estimate_backwards,
+    factor_row,
+    open_factors,
+    solve_row,
+    unbias,
+)
 from turbograph.blocks.simd.compiler import Kernel, step
 from turbograph.blocks.simd.lanes import conj, make_complex, real_dot, splat
 from turbograph.blocks.simd.memory import Vectors, vectors
@@ -50,7 +57,8 @@ def factorize_block(factors: Factors, block: Streams, grams: Vectors) -> None:
                 fill_gram_row(block, gram, interval, stream, reach, 0, block.length)
             matched = correlate(block, block.residual + interval * block.stride, own, 0, block.length)
             clear_beyond(factors, i, reach)
-            factor_row(factors, i, reach, gram, block.variance[i], matched)
+            factor_row(factors, i, reach, gram, block.variance[i])
+            solve_row(factors, i, reach, matched)
 
 
 @Kernel
@@ -92,9 +100,7 @@ def match_interval(block: Streams, matched: Vectors, seen: int, sign: int) -> No
 
 
 @step
-def factorize_window(
-    factors: Factors, block: Streams, grams: Vectors, matched: Vectors, first: int, last: int, is_stale: bool
-) -> None:
+def factorize_window(factors: Factors, block: Streams, grams: Vectors, first: int, last: int, is_stale: bool) -> None:
     """For the samples of the intervals from `first` to `last`, whose Gram matrix is in `grams` unless `is_stale`."""
     layout = block.layout
     oldest = max(first - layout.memory, 0)
@@ -105,7 +111,16 @@ def factorize_window(
             gram, unknown = grams + i * (factors.band + 1), interval * layout.streams + stream
             if is_stale:
                 fill_gram_row(block, gram, interval, stream, reach, start, stop)
-            factor_row(factors, i, reach, gram, block.variance[unknown], matched[unknown])
+            factor_row(factors, i, reach, gram, block.variance[unknown])
+
+
+@step
+def solve_window(factors: Factors, layout: Layout, matched: Vectors, intervals: int) -> None:
+    """`matched` starts at the window's oldest symbol."""
+    for interval in range(intervals):
+        for stream in range(layout.streams):
+            i = interval * layout.streams + stream
+            solve_row(factors, i, reach_of(layout, interval, stream), matched[i])
 
 
 @step
@@ -144,8 +159,12 @@ def detect_windows(
     outputs: Array,
     before: int,
     after: int,
+    is_uniform: bool,
 ) -> None:
-    """With short codes, all windows that the block's start does not cut have the same Gram matrix."""
+    """With short codes, all windows that the block's start does not cut have the same Gram matrix.
+
+    They have the same factors too if each stream's variance `is_uniform`, as in a first pass.
+    """
     block, n = open_streams(layout, vectors(single), vectors(working)), layout.intervals
     size = (before + after + 1 + layout.memory) * layout.streams
     factors = open_factors(vectors(room), (layout.memory + 1) * layout.streams, size)
@@ -162,6 +181,9 @@ def detect_windows(
                 match_interval(block, matched, seen, sign)
             if interval >= 0:
                 is_stale = layout.period > 1 or first <= layout.memory
-                factorize_window(factors, block, vectors(grams), matched, first, last, is_stale)
-                estimate_interval(factors, block, solved, interval, max(first - layout.memory, 0), min(last + 1, n))
+                oldest, end = max(first - layout.memory, 0), min(last + 1, n)
+                if is_stale or not is_uniform:
+                    factorize_window(factors, block, vectors(grams), first, last, is_stale)
+                solve_window(factors, layout, matched + oldest * layout.streams, end - oldest)
+                estimate_interval(factors, block, solved, interval, oldest, end)
         store_streams(block, estimate, precision, groups[group])

@@ -4,7 +4,13 @@ A window holds the samples of the intervals `first` to `last`, and H has a colum
 """
 
 from turbograph.blocks.algebra.ldl_kernel import back_substitute, dot_conj, substitute
-from turbograph.blocks.detection.banded_kernel import clear_beyond, factorize_window, match_interval, reach_of
+from turbograph.blocks.detection.banded_kernel import (
+    clear_beyond,
+    factorize_window,
+    match_interval,
+    reach_of,
+    solve_window,
+)
 from turbograph.blocks.detection.signature_kernel import (
     Layout,
     Streams,
@@ -170,7 +176,8 @@ def filter_users(
                 continue
             oldest = max(first - layout.memory, 0)
             size = (min(last + 1, n) - oldest) * streams
-            factorize_window(factors, block, grams, matched, first, last, True)
+            factorize_window(factors, block, grams, first, last, True)
+            solve_window(factors, layout, matched + oldest * streams, size // streams)
             for i in range(size):
                 clear_beyond(factors, i, reach_of(layout, i // streams, i % streams))
             back_substitute(factors.rows, factors.x, factors.band, size)

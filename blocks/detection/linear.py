@@ -85,7 +85,8 @@ def estimate_streams(
         if is_whole:
             detect_blocks(*arrays, groups, *room, layout)
         else:
-            detect_windows(*arrays, groups, *room, layout, workspace(size + n * streams, dtype), before, after)
+            outputs, is_uniform = workspace(size + n * streams, dtype), not np.ptp(symbols.variance, axis=-1).any()
+            detect_windows(*arrays, groups, *room, layout, outputs, before, after, is_uniform)
     require_in_range(estimate)
     return np.ascontiguousarray(estimate.swapaxes(1, 2)), np.ascontiguousarray(precision.swapaxes(1, 2))
 

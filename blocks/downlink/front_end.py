@@ -8,7 +8,7 @@ import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.downlink.cell import PHASES, SLOT_CHIPS, span_of
-from turbograph.blocks.downlink.front_end_kernel import add_disturbances
+from turbograph.blocks.downlink.front_end_kernel import RUN, add_disturbances
 from turbograph.blocks.downlink.paths import PULSE
 from turbograph.blocks.shapes import require_shape
 from turbograph.blocks.simd.lanes import LANES
@@ -58,7 +58,7 @@ class MobileFrontEnd(tg.Block):
         white, heard = gaussian((*signal.shape[len(rng.shape) : -1], SLOT_CHIPS), rng), np.empty_like(signal, order="C")
         taps = (receive_filter(span) * self.noise_var**0.5).astype(np.float32)
         arrays = (as_rows(array, rows).reshape(rows, PHASES, -1) for array in (signal, other, white, heard))
-        padded = np.zeros((PHASES, 2 * (signal.shape[-1] + taps.shape[-1] + LANES)), np.float32)
+        padded = np.zeros((PHASES, 2 * (signal.shape[-1] + taps.shape[-1]) + RUN * LANES), np.float32)
         add_disturbances(*arrays, np.float32(self.neighbour_gain**0.5), taps, padded)
         heard[..., : span - 1] += np.roll(heard[..., SLOT_CHIPS:], 1, axis=-3)
         heard[..., SLOT_CHIPS:] = np.roll(heard[..., : span - 1], -1, axis=-3)

@@ -44,8 +44,8 @@ def open_factors(room: Vectors, span: int, n: int) -> Factors:
 
 
 @step
-def factor_row(factors: Factors, i: int, reach: int, gram: Vectors, variance: Lanes, matched: Lanes) -> None:
-    """Row i of L and D, and entry i of L^-1 S H' residual. `gram[lag]` is entry (i, i - lag) of H'H, up to `reach`."""
+def factor_row(factors: Factors, i: int, reach: int, gram: Vectors, variance: Lanes) -> None:
+    """Row i of L and D. `gram[lag]` is entry (i, i - lag) of H'H, up to `reach`."""
     band, deviation, entries = factors.band, factors.deviation, factors.scratch
     deviation[i] = own = sqrt(maximum(variance, LEAST_VARIANCE))
     row = factors.rows + i * (band + 1)
@@ -53,7 +53,13 @@ def factor_row(factors: Factors, i: int, reach: int, gram: Vectors, variance: La
         entries[reach - lag] = gram[lag] * (own * deviation[i - lag])
     excess = gram[0].real * (own * own) - eliminate_row(entries, row, band, reach)
     row[band] = make_complex(excess, 1 / (1 + excess))
-    factors.x[i] = substitute(matched * own, row, factors.x + i, band, reach)
+
+
+@step
+def solve_row(factors: Factors, i: int, reach: int, matched: Lanes) -> None:
+    """Entry i of L^-1 S H' residual, from that of H' residual."""
+    row = factors.rows + i * (factors.band + 1)
+    factors.x[i] = substitute(matched * factors.deviation[i], row, factors.x + i, factors.band, reach)
 
 
 @step
@@ -92,7 +98,8 @@ def estimate_backwards(factors: Factors, n: int, estimate: Vectors, precision: V
 @step
 def estimate_varying(factors: Factors, block: Staged) -> None:
     for i in range(block.n):
-        factor_row(factors, i, min(i, factors.band), factors.gram, block.variance[i], factors.x[i])
+        factor_row(factors, i, min(i, factors.band), factors.gram, block.variance[i])
+        solve_row(factors, i, min(i, factors.band), factors.x[i])
     estimate_backwards(factors, block.n, block.estimate, block.precision)
 
 

@@ -38,7 +38,19 @@ def assert_matches(name, factor, window, samples, taps, chips, cov, prior, toler
     name=st.sampled_from(["qpsk", "16qam"]),
 )
 def test_any_shape_matches_dense_algebra(sizes, period, window, name):
-    assert_matches(name, sizes[3], window, *link(np.random.default_rng(sizes), *sizes, period, 0.3, name))
+    *signals, prior = link(np.random.default_rng(sizes), *sizes, period, 0.3, name)
+    assert_matches(name, sizes[3], window, *signals, prior)
+    assert_matches(name, sizes[3], window, *signals, None)
+
+
+def test_reusing_the_factors_of_equal_variances_changes_no_bit():
+    samples, taps, chips, cov, prior = link(np.random.default_rng(5), 2, 3, 7, 2, 30, 1, 0.2)
+    prior[0], detect = 0, tb.MultiuserDetector("qpsk", 2, (2, 4))
+    alone, beside_priors = (
+        detect(samples[:count], taps[:count], prior=prior[:count], chips=chips[:count], noise_cov=cov[:count])[0]
+        for count in (1, 2)
+    )
+    assert np.array_equal(alone, beside_priors)
 
 
 @pytest.mark.parametrize("window", [None, (2, 6)])
