@@ -24,7 +24,8 @@ from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.coding.semirings import LOG_SUM, MAX_LOG, PROBABILITIES, QUICK_MAX_LOG, Semiring
 from turbograph.blocks.simd.compiler import Kernel
 from turbograph.blocks.simd.lanes import LANES
-from turbograph.blocks.simd.memory import aligned_rows, lane_groups, workspace
+from turbograph.blocks.simd.layouts import aligned, is_time_major
+from turbograph.blocks.simd.memory import lane_groups, workspace
 from turbograph.errors import require_choice, require_number
 from turbograph.messages import Array
 
@@ -98,18 +99,17 @@ class BCJRDecoder(Coded):
         has_prior, code = prior is not None, self.code
         job = _job(self, llr.shape[-1], has_prior, wanted, quick)
         plan, layout = job.plan, job.layout
-        inputs = layout.rows_of(llr, prior)
-        rows, info_length = len(inputs[0]), layout.steps - code.tail
-        info, extrinsic, info_extrinsic = outputs = (
-            aligned_rows(rows, info_length) if plan.wants_info else NOTHING,
-            aligned_rows(*inputs[0].shape) if plan.wants_extrinsic else NOTHING,
-            aligned_rows(rows, info_length) if plan.wants_info_extrinsic else NOTHING,
-        )
-        failed = job.decode(_groups_of(rows), inputs, outputs)
+        inputs = layout.rows_of(llr, prior, keeps_time_major=True)
+        outputs, failed = job.decode(*inputs)
         if failed is not None:
             refuse_nan_in(llr=llr, prior=prior)
-            _job(self, llr.shape[-1], has_prior, wanted, safe).decode(lane_groups(failed), inputs, outputs)
+            again = (np.ascontiguousarray(rows[failed]) if rows.size else rows for rows in inputs)
+            mended, _ = _job(self, llr.shape[-1], has_prior, wanted, safe).decode(*again)
+            for output, rows in zip(outputs, mended, strict=True):
+                if output.size:
+                    output[failed] = rows
 
+        info, extrinsic, info_extrinsic = outputs
         if plan.wants_extrinsic:
             extrinsic = punctured(code, layout.unwrapped(extrinsic, len(code.generators)))
         info = layout.unwrapped(info)
@@ -126,12 +126,24 @@ class _Job(NamedTuple):
     constants: tuple[Any, ...]
     vectors: int
 
-    def decode(self, groups: Array, inputs: tuple[Array, ...], outputs: tuple[Array, ...]) -> Array | None:
-        """Decode these rows. Returns those that hold NaN or left the range of the plan's arithmetic, if any did."""
-        failed = np.empty(len(groups), np.int64)
-        if not self.kernel(*inputs, groups, *self.constants, *outputs, failed, _scratch(self.vectors)):
-            return None
-        return np.unique(groups[failed[:, None] >> np.arange(LANES) & 1 == 1])
+    def decode(self, llr: Array, prior: Array) -> tuple[list[Array], Array | None]:
+        """The outputs, and the rows that hold NaN or left the range of the plan's arithmetic, if any did.
+
+        The extrinsic outputs stay in the loop, so they are time-major if the inputs are.
+        """
+        plan, groups, is_turned = self.plan, _groups_of(len(llr)), is_time_major(llr)
+        shape, order = (len(llr), self.layout.steps - self.layout.code.tail), -1 if is_turned else 1
+        info = aligned(shape) if plan.wants_info else NOTHING
+        extrinsics = (
+            aligned(llr.shape[::order]) if plan.wants_extrinsic else NOTHING,
+            aligned(shape[::order]) if plan.wants_info_extrinsic else NOTHING,
+        )
+        inputs, failed = (llr.T, prior.T) if is_turned else (llr, prior), np.empty(len(groups), np.int64)
+        has_failed = self.kernel(
+            *inputs, is_turned, groups, *self.constants, info, *extrinsics, failed, _scratch(self.vectors)
+        )
+        outputs = [info, *(array.T if is_turned else array for array in extrinsics)]
+        return outputs, np.unique(groups[failed[:, None] >> np.arange(LANES) & 1 == 1]) if has_failed else None
 
 
 @functools.lru_cache(maxsize=64)

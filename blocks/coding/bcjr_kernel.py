@@ -8,6 +8,7 @@ segment's alphas again, from a checkpoint at its start.
 import functools
 from typing import Any
 
+from turbograph.blocks.coding.instants_kernel import store_tiles
 from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.coding.runs import backward_run, fetch_run, forward_run, give_out_run, take_in_run
 from turbograph.blocks.simd.compiler import Kernel, specialized, step
@@ -50,6 +51,7 @@ def decoder(plan: Plan) -> Kernel:
     def decode(
         llr: Array,
         prior: Array,
+        is_time_major: bool,
         groups: Array,
         ends: Array,
         segment: int,
@@ -62,9 +64,9 @@ def decoder(plan: Plan) -> Kernel:
     ) -> int:
         """`ends` has the metrics before and after the frame. `failed` gets a bit for each lane to distrust.
 
-        Returns 0 if there is none.
+        Returns 0 if there is none. If they are time-major, all matrices but `info` come transposed.
         """
-        steps = llr.shape[1] // n
+        steps = llr.shape[0 if is_time_major else 1] // n
         last, any_failed = (steps - 1) // segment * segment, 0
         betas = vectors(space)
         alphas = betas + 2 * size
@@ -72,20 +74,21 @@ def decoder(plan: Plan) -> Kernel:
         records = checkpoints + last // segment * size
         tiles, sums, health = stack(tile_size), stack(sums_size), stack(1)
         info_tile, code_tiles, other_tile = tiles, tiles + LANES, tiles + (n + 1) * LANES
+        outputs = info, extrinsic, info_extrinsic
         for group in range(len(groups)):
             rows, health[0] = groups[group], 1
             spread_metrics(ends[0], alphas)
-            fetch(llr, prior, rows, 0, tiles)
+            fetch(llr, prior, is_time_major, rows, 0, tiles)
             for first in range(0, steps, LANES):
                 own, count = records + first * fields, min(LANES, steps - first)
-                take_in(tiles, own, health)
+                take_in(is_time_major, tiles, own, health)
                 if first >= last:
                     kept = alphas + (first - last) // stride * size
-                    forward(own, count, kept, llr, prior, rows, first + LANES, tiles)
+                    forward(own, count, kept, llr, prior, is_time_major, rows, first + LANES, tiles)
                     continue
                 if first % segment == 0:
                     copy_metrics(alphas, checkpoints + first // segment * size, size)
-                skim(own, LANES, alphas, llr, prior, rows, first + LANES, tiles)
+                skim(own, LANES, alphas, llr, prior, is_time_major, rows, first + LANES, tiles)
 
             spread_metrics(ends[1], betas + (steps & 1) * size)
             for start in range(last, -1, -segment):
@@ -95,14 +98,14 @@ def decoder(plan: Plan) -> Kernel:
                 for first in range((min(steps, start + segment) - 1) // LANES * LANES, start - 1, -LANES):
                     own, count = records + first * fields, min(LANES, steps - first)
                     kept = alphas + (first - start) // stride * size
-                    backward(own, count, kept, betas, sums, health, rows, first, info, extrinsic, info_extrinsic)
+                    backward(own, count, kept, betas, sums, health, is_time_major, rows, first, *outputs)
                     give_out(own, count, sums, scale, info_tile, code_tiles, other_tile)
                     if wants_info:
                         store_columns(info, rows, first, 1, info_tile)
                     if wants_extrinsic:
-                        store_columns(extrinsic, rows, n * first, n, code_tiles)
+                        store_tiles(extrinsic, rows, n * first, n, code_tiles, is_time_major)
                     if wants_info_extrinsic:
-                        store_columns(info_extrinsic, rows, first, 1, other_tile)
+                        store_tiles(info_extrinsic, rows, first, 1, other_tile, is_time_major)
             failed[group] = lane_bits(health[0] == 0)
             any_failed |= failed[group]
         return any_failed

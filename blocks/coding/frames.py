@@ -11,6 +11,7 @@ from turbograph.blocks.coding.encoder import circulation_states, depunctured
 from turbograph.blocks.coding.semirings import Semiring
 from turbograph.blocks.shapes import require_shape
 from turbograph.blocks.simd.lanes import LANES
+from turbograph.blocks.simd.layouts import is_time_major
 from turbograph.blocks.simd.memory import MAX_WORKSPACE_BYTES, as_rows
 from turbograph.errors import InputError, require_count
 from turbograph.messages import Array, map_arrays, refuse_nan
@@ -36,11 +37,13 @@ class Layout(NamedTuple):
     def steps(self) -> int:
         return self.bits + self.code.tail + 2 * self.margin
 
-    def rows_of(self, llr: Array, prior: Array | None) -> tuple[Array, Array]:
-        """Both as float32 matrices, with a row for each frame and a column for each bit of each step."""
-        rows = depunctured(self.code, as_rows(llr, llr.size // llr.shape[-1]), self.bits + self.code.tail)
+    def rows_of(self, llr: Array, prior: Array | None, keeps_time_major: bool = False) -> tuple[Array, Array]:
+        """Both as float32 matrices of one layout, with a row for each frame and a column for each bit of each step."""
         if prior is not None:
             require_shape("prior", prior, (*llr.shape[:-1], self.bits), f"{llr.shape[-1]} code bits")
+        if keeps_time_major and is_time_major(llr) and not (self.margin or self.code.puncture):
+            return llr, NOTHING if prior is None else np.asfortranarray(prior)
+        rows = depunctured(self.code, as_rows(llr, llr.size // llr.shape[-1]), self.bits + self.code.tail)
         priors = NOTHING if prior is None else self._wrapped(as_rows(prior, len(rows)), 1)
         return self._wrapped(rows, len(self.code.generators)), priors
 

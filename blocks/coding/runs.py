@@ -4,10 +4,12 @@ Taking LLRs in, the recursion and giving LLRs out are separate loops. Each is sh
 works on several of its passes at once, and never waits for an exp or a log.
 """
 
+import operator
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from turbograph.blocks.coding import recursions
+from turbograph.blocks.coding.instants_kernel import AHEAD, load_step
 from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.memory import Vectors, elements, load_vector, prefetch, transpose_tile
@@ -16,11 +18,14 @@ from turbograph.blocks.simd.unrolling import apply, local_vectors, looped, when
 NORMALIZE_EVERY = 4  # Steps. It divides LANES, and any plan's stride divides it.
 MOST_IN_REGISTERS = 16
 FLOATS_IN_LINE = 16
-AHEAD = 2 * LANES  # The steps by which prefetching leads.
 
 
 def _at_multiple(period: int, step: Any) -> Any:
     return when((step & period - 1) < 1)
+
+
+def _unless(condition: Any) -> Any:
+    return when(apply(operator.not_, condition))
 
 
 def _carried(plan: Plan, count: Any, slot: Callable[[Any], Vectors], keeps: bool) -> Iterator[tuple[Any, ...]]:
@@ -53,24 +58,33 @@ def _prefetch(array: Any, row: Any, first: Any, width: int) -> None:
         apply(prefetch, array, row, first * width + line)
 
 
-def _fetch_lane(plan: Plan, lane: Any, llr: Any, prior: Any, rows: Any, first: Any, tiles: Vectors) -> None:
-    n, row = len(plan.trellis.generators), apply(elements, rows)[lane]
-    for array, width, own in [(llr, n, tiles), (prior, int(plan.has_prior), tiles + n * LANES)]:
-        _prefetch(array, row, first + AHEAD, width)
-        for tile in range(width):
-            own[tile * LANES + lane] = apply(load_vector, array, row, first * width + tile * LANES)
+def _fetch_part(
+    plan: Plan, part: Any, llr: Any, prior: Any, is_time_major: Any, rows: Any, first: Any, tiles: Vectors
+) -> None:
+    """One of the LANES parts of a run: a step of all frames if they are time-major, else all steps of one frame."""
+    n, row = len(plan.trellis.generators), apply(elements, rows)[part]
+    inputs = [(llr, n, tiles)] + [(prior, 1, tiles + n * LANES)] * plan.has_prior
+    with when(is_time_major):
+        for array, width, own in inputs:
+            apply(load_step, array, rows, first + part, width, own + part * width)
+    with _unless(is_time_major):
+        for array, width, own in inputs:
+            _prefetch(array, row, first + AHEAD, width)
+            for tile in range(width):
+                own[tile * LANES + part] = apply(load_vector, array, row, first * width + tile * LANES)
 
 
 def fetch_run(plan: Plan, *source: Any) -> None:
-    """`source` is (llr, prior, rows, first step, tiles): copy the run's part of each row to the tiles."""
-    for lane in looped(LANES):
-        _fetch_lane(plan, lane, *source)
+    """`source` is (llr, prior, is_time_major, rows, first step, tiles): copy the run's LLRs to the tiles."""
+    for part in looped(LANES):
+        _fetch_part(plan, part, *source)
 
 
-def take_in_run(plan: Plan, tiles: Vectors, records: Vectors, health: Vectors) -> None:
+def take_in_run(plan: Plan, is_time_major: Any, tiles: Vectors, records: Vectors, health: Vectors) -> None:
     n = len(plan.trellis.generators)
-    for tile in looped(n + plan.has_prior):
-        apply(transpose_tile, tiles + tile * LANES)
+    with _unless(is_time_major):
+        for tile in looped(n + plan.has_prior):
+            apply(transpose_tile, tiles + tile * LANES)
     for i in looped(LANES):
         recursions.take_in(plan, tiles + i * n, tiles + n * LANES + i, records + i * len(plan.record), health)
 
@@ -78,7 +92,7 @@ def take_in_run(plan: Plan, tiles: Vectors, records: Vectors, health: Vectors) -
 def forward_run(plan: Plan, keeps: bool, records: Vectors, count: Any, alphas: Vectors, *source: Any) -> None:
     """From the first of `alphas`. Unless it `keeps` them, they take turns in the first two slots.
 
-    With a `source`, it does `fetch_run` on the way, one lane in each step, and so never waits for memory.
+    With a `source`, it does `fetch_run` on the way, one part in each step, and so never waits for memory.
     """
 
     def slot(i: Any) -> Vectors:  # Alphas between those that are kept pass through later slots.
@@ -87,7 +101,7 @@ def forward_run(plan: Plan, keeps: bool, records: Vectors, count: Any, alphas: V
 
     for i, alpha, next_alpha in _carried(plan, count, slot, keeps):
         if source:
-            _fetch_lane(plan, i, *source)
+            _fetch_part(plan, i, *source)
         recursions.forward_step(plan, records + i * len(plan.record), alpha, next_alpha)
         with _at_multiple(NORMALIZE_EVERY, i + 1):
             recursions.normalize(plan, next_alpha)
@@ -112,8 +126,8 @@ def backward_run(
     health: Vectors,
     *goal: Any,
 ) -> None:
-    """Beta of step t is in slot t % 2. `goal` is (rows, first step, *outputs), which it prefetches on the way."""
-    rows, first, *outputs = goal
+    """Beta of step t is in slot t % 2. `goal` is (is_time_major, rows, first step, *outputs), to prefetch."""
+    is_time_major, rows, first, *outputs = goal
     widths = plan.wants_info, plan.wants_extrinsic * len(plan.trellis.generators), plan.wants_info_extrinsic
 
     def alpha_at(i: Any) -> Vectors:
@@ -121,8 +135,11 @@ def backward_run(
 
     for back, next_beta, beta in _carried(plan, count, lambda i: betas + (count - i & 1) * plan.size, keeps=False):
         i = count - 1 - back
-        for array, width in zip(outputs, widths, strict=True):
-            _prefetch(array, apply(elements, rows)[i], first - AHEAD, int(width))
+        row = apply(elements, rows)[i]
+        _prefetch(outputs[0], row, first - AHEAD, int(widths[0]))
+        with _unless(is_time_major):
+            for array, width in zip(outputs[1:], widths[1:], strict=True):
+                _prefetch(array, row, first - AHEAD, int(width))
         if plan.reads_states:
             with _at_multiple(plan.stride, i + 1):
                 recursions.read_states(plan, alpha_at(i + 1), next_beta, sums + 2 * (i + 1 - plan.stride))

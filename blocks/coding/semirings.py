@@ -8,13 +8,11 @@ import abc
 import functools
 from collections.abc import Iterable
 
-from turbograph.blocks.simd.functions import clip, exp, log_ratio, rescaler
+from turbograph.blocks.simd.functions import CERTAIN, clip, exp, log_ratio, rescaler
 from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, splat
 from turbograph.blocks.simd.odds import llr_of, odds_of, weight_of_one
 from turbograph.blocks.simd.unrolling import apply
 from turbograph.messages import Array
-
-CERTAIN = 1e30  # Stands for infinity, so that sums and differences of metrics stay numbers.
 
 
 class Semiring(abc.ABC):

@@ -8,12 +8,13 @@ import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.coding.code import ConvCode
-from turbograph.blocks.coding.gather_kernel import gather_rows
+from turbograph.blocks.coding.gather_kernel import gather_instants, gather_rows
 from turbograph.blocks.coding.puncturing import Pattern, count_sent, info_bits_of, puncturing_pattern, sent_bits
 from turbograph.blocks.coding.qpp import QPPInterleaver
 from turbograph.blocks.framing.interleavers import Interleaver
 from turbograph.blocks.shapes import require_shape
-from turbograph.blocks.simd.memory import aligned_rows, as_rows
+from turbograph.blocks.simd.layouts import aligned, fills_lanes
+from turbograph.blocks.simd.memory import as_rows, lane_groups, workspace
 from turbograph.errors import blaming, require_count
 from turbograph.messages import Array
 
@@ -125,12 +126,21 @@ class Demultiplexer(tg.Block):
         return self.code.interleaver
 
     def compute(self, llr: tg.LLR, rng: tg.Random) -> Constituents:
-        (bits, places), trellis = _places(self.code, llr.shape[-1]), self.code.constituent._trellis
-        rows, n = as_rows(llr, llr.size // llr.shape[-1]), len(trellis.generators)
-        first, second = (aligned_rows(len(rows), len(own)).reshape(*llr.shape[:-1], -1) for own in places)
+        (bits, places), rows = _places(self.code, llr.shape[-1]), as_rows(llr, llr.size // llr.shape[-1])
+        if self.code.interleaver._is_fixed and fills_lanes(llr):  # Then the whole loop can stay time-major.
+            places, instants = places.copy(), aligned((places.size, len(rows)))
+            self._share_systematic(places[0], places[1], bits, rng)
+            gather_instants(rows, places.ravel(), instants, lane_groups(len(rows)), workspace(llr.shape[-1]))
+            return Constituents(instants[: places.shape[1]].T, instants[places.shape[1] :].T)
+        first, second = (aligned((*llr.shape[:-1], len(own))) for own in places)
         for own, target in zip(places, (first, second), strict=True):
             gather_rows(rows, own, target.reshape(len(rows), -1))
+        self._share_systematic(first, second, bits, rng)
+        return Constituents(first, second)
+
+    def _share_systematic(self, first: Array, second: Array, bits: int, rng: tg.Random) -> None:
+        trellis = self.code.constituent._trellis
         if trellis.is_systematic:
+            n = len(trellis.generators)
             systematic = np.s_[..., trellis.info_column : bits * n : n]
             second[systematic] = self.code.interleaver.forward(first[systematic], rng)
-        return Constituents(first, second)

@@ -63,8 +63,8 @@ def path_finder(plan: Plan) -> Kernel:
             rows = groups[group]
             spread_metrics(ends[0], alphas)
             for first in range(0, steps, LANES):
-                fetch(llr, prior, rows, first, tiles)
-                take_in(tiles, records, health)
+                fetch(llr, prior, False, rows, first, tiles)
+                take_in(False, tiles, records, health)
                 select(records, min(LANES, steps - first), alphas, elements(choices), first)
             find_best(alphas + (steps & 1) * size, ends[1], states)
             trace_back(choices, info_of, states, rows, bits)

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 import turbograph as tg
-from turbograph.blocks.framing.permute_kernel import permute_rows
+from turbograph.blocks.framing.permute_kernel import permute_instants, permute_rows
 from turbograph.blocks.shapes import freeze, number_list
+from turbograph.blocks.simd.layouts import aligned, is_time_major
 from turbograph.blocks.sources.draws import permutations
 from turbograph.errors import require_count
 from turbograph.messages import Array
@@ -15,6 +16,11 @@ from turbograph.messages import Array
 
 class Interleaver(tg.Rearrangement):
     """The base of interleavers: output i is input `order[i]`."""
+
+    @property
+    def _is_fixed(self) -> bool:
+        """Whether all rows have the same permutation."""
+        return True
 
     def _orders(self, shape: tuple[int, ...], rng: tg.Random) -> Array:
         """uint32 permutations for an array of this shape: one for each row, or one for all."""
@@ -36,6 +42,10 @@ class Interleaver(tg.Rearrangement):
         orders = self._orders(values.shape, rng)
         if orders.shape[-1] != length:
             raise tg.InputError(f"permutes {orders.shape[-1]} values, but got {length}")
+        if self._is_fixed and is_time_major(values):
+            instants = aligned(values.T.shape)
+            permute_instants(values.T, orders, instants, is_inverse)
+            return instants.T
         orders, rows = orders.reshape(-1, length), np.ascontiguousarray(values).reshape(-1, length)
         if values.itemsize > 8:
             return np.take_along_axis(rows, orders.argsort() if is_inverse else orders, 1).reshape(values.shape)
@@ -63,6 +73,10 @@ class RandomInterleaver(Interleaver):
 
     def same_as(self, other: tg.Rearrangement) -> bool:
         return self is other or (self.seed is not None and self == other)
+
+    @property
+    def _is_fixed(self) -> bool:
+        return self.seed is not None
 
     def _orders(self, shape: tuple[int, ...], rng: tg.Random) -> Array:
         if self.seed is not None:

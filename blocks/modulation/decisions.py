@@ -6,8 +6,8 @@ Hard decisions are LLRs that claim to be certain, so any block that takes soft f
 import numpy as np
 
 import turbograph as tg
-from turbograph.blocks.modulation.symbol_kernel import CERTAIN
 from turbograph.blocks.shapes import require_shape
+from turbograph.blocks.simd.functions import CERTAIN
 from turbograph.errors import require_number
 from turbograph.messages import Array
 

@@ -4,8 +4,10 @@ import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.modulation.constellation import Constellation
-from turbograph.blocks.modulation.symbol_kernel import CERTAIN, demapper, mapper, soft_mapper
+from turbograph.blocks.modulation.symbol_kernel import binary_demapper, demapper, mapper, soft_mapper
 from turbograph.blocks.shapes import noise_levels, require_shape, spread
+from turbograph.blocks.simd.functions import CERTAIN
+from turbograph.blocks.simd.layouts import aligned
 from turbograph.blocks.simd.memory import as_floats
 from turbograph.messages import Array
 
@@ -32,7 +34,7 @@ class Mapper(Modulated):
 
     def compute(self, bits: tg.Bits) -> tg.Symbols:
         alphabet = self._alphabet
-        symbols = np.empty(_symbol_shape(alphabet, bits), np.complex64)
+        symbols = aligned(_symbol_shape(alphabet, bits), np.complex64)
         points = np.array(alphabet.points, np.complex64)
         mapper(alphabet.bits_per_symbol)(bits.ravel(), points.view(np.uint64), symbols.ravel().view(np.uint64))
         return symbols
@@ -82,7 +84,7 @@ def require_prior_fits(alphabet: Constellation, prior: Array | None, symbols: tu
 def soft_symbols(alphabet: Constellation, llr: Array) -> tg.SoftSymbols:
     """The mean and the variance of each symbol."""
     shape, (places, points) = _symbol_shape(alphabet, llr), alphabet._factors
-    mean, variance = np.empty(shape, np.complex64), np.empty(shape, np.float32)
+    mean, variance = aligned(shape, np.complex64), aligned(shape)
     kernel = soft_mapper(places.size, places.shape[1])
     kernel(as_floats(llr), places, points, as_floats(mean), as_floats(variance))
     return tg.SoftSymbols(mean, variance)
@@ -91,8 +93,11 @@ def soft_symbols(alphabet: Constellation, llr: Array) -> tg.SoftSymbols:
 def extrinsic_llrs(alphabet: Constellation, estimate: Array, precision: Array, prior: Array | None) -> Array:
     """The LLRs for unbiased estimates of symbols, whose errors are Gaussian with the variance 1 / `precision`."""
     places, points = alphabet._factors
-    llr = np.empty((*estimate.shape[:-1], estimate.shape[-1] * places.size), np.float32)
-    priors = np.empty(0, np.float32) if prior is None else as_floats(prior)
-    kernel = demapper(places.size, places.shape[1])
-    kernel(as_floats(estimate), as_floats(precision), priors, places, points, as_floats(llr))
+    llr = aligned((*estimate.shape[:-1], estimate.shape[-1] * places.size))
+    heard = as_floats(estimate), as_floats(precision)
+    if places.shape[1] == 1:
+        binary_demapper(places.size)(*heard, places, points, as_floats(llr))
+    else:
+        priors = np.empty(0, np.float32) if prior is None else as_floats(prior)
+        demapper(places.size, places.shape[1])(*heard, priors, places, points, as_floats(llr))
     return llr

@@ -4,6 +4,7 @@ A trellis or a factorization is serial in time, so a compiler cannot vectorize i
 are independent, though: each lane of a vector holds another one, and the algorithm is written as
 for a single frame. No lane affects another, so no result depends on the batch.
 
-`lanes` has the vector type, `memory` moves arrays into it and back, `functions` has exp and log,
-and `compiler` makes cached kernels. Kernels check no bounds: the block around one validates first.
+`lanes` has the vector type, `memory` moves arrays into it and back, `layouts` allocates results,
+`functions` has exp and log, and `compiler` makes cached kernels. Kernels check no bounds: the block around
+one validates first.
 """

@@ -51,7 +51,7 @@ class Kernel:
         self._compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        run, swap_mode = self.compiled_for(*arguments), _swap_mode.compiled_for(0)
+        run, swap_mode = self.compiled_for(*arguments), _mode_swapper()
         mode = swap_mode(-1)
         try:
             return run(*arguments)
@@ -59,10 +59,12 @@ class Kernel:
             swap_mode(mode)
 
     def compiled_for(self, *arguments: Any) -> Callable[..., Any]:
-        key = tuple(_type_key(argument) for argument in arguments)
-        if key not in self._compiled:
-            self._compiled[key] = self.dispatcher_for(*arguments).compile(tuple(map(_numba_type, arguments)))
-        return self._compiled[key]
+        key = tuple(
+            [(a.dtype, a.ndim, a.flags.c_contiguous) if isinstance(a, np.ndarray) else type(a) for a in arguments]
+        )
+        if (compiled := self._compiled.get(key)) is None:
+            compiled = self._compiled[key] = self.dispatcher_for(*arguments).compile(tuple(map(_numba_type, arguments)))
+        return compiled
 
     def dispatcher_for(self, *arguments: Any) -> Any:
         """A numba dispatcher with a cache of its own for these argument types."""
@@ -83,18 +85,12 @@ def specialized(*constants: Any) -> Callable[[Callable[..., Any]], Kernel]:
     return functools.partial(Kernel, constants=constants)
 
 
-def _type_key(argument: Any) -> Any:
+def _numba_type(argument: Any) -> Any:
     if not isinstance(argument, np.ndarray):
-        return type(argument)
+        return numba.typeof(argument)
     if not argument.flags.c_contiguous:
         raise TypeError("a kernel takes only C-contiguous arrays")
-    return argument.dtype, argument.ndim
-
-
-def _numba_type(argument: Any) -> Any:
-    if isinstance(argument, np.ndarray):  # Read-only or not, so that both share one compilation.
-        return numba.types.Array(numba.from_dtype(argument.dtype), argument.ndim, "C")
-    return numba.typeof(argument)
+    return numba.types.Array(numba.from_dtype(argument.dtype), argument.ndim, "C")  # Even if it is read-only.
 
 
 @functools.cache
@@ -155,3 +151,8 @@ def _exchange_control_register(_: Any, mode: Any) -> Any:
 def _swap_mode(mode: int) -> Any:
     """Set the floating-point mode, or flush denormals if `mode` is negative. Returns the mode before."""
     return _exchange_control_register(mode)
+
+
+@functools.cache
+def _mode_swapper() -> Callable[[int], int]:
+    return _swap_mode.compiled_for(0)

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 from turbograph.blocks.simd.compiler import step
 from turbograph.blocks.simd.lanes import I32, LANES, SINGLE, Lanes, make_complex, maximum, minimum
 
+CERTAIN = 1e30  # Stands for infinity, so that sums and differences of metrics stay numbers.
 EXP_RANGE = 87.0  # exp stays a normal float32 within this.
 
 _WORDS = ir.VectorType(I32, LANES)

@@ -5,7 +5,6 @@ in two ways. `load_rows` gives each lane a row, for recursions in time. `load_re
 one of a run of short records, for work on each symbol by itself.
 """
 
-import ctypes
 import operator
 from typing import Any, TypeAlias
 
@@ -18,6 +17,7 @@ from numpy.typing import DTypeLike
 
 from turbograph.blocks.simd.compiler import step
 from turbograph.blocks.simd.lanes import I32, LANES, SINGLE, LanesType, broadcast, join, padded, split
+from turbograph.blocks.simd.layouts import aligned
 from turbograph.errors import InputError
 from turbograph.messages import Array
 
@@ -25,7 +25,6 @@ Vectors: TypeAlias = Any
 """A pointer to vectors, in a kernel's annotations."""
 
 _FLOAT = ir.FloatType()
-_CACHE_LINE = 64
 MAX_WORKSPACE_BYTES = 4 << 30
 
 
@@ -37,14 +36,7 @@ def workspace(count: int, dtype: DTypeLike = np.float32) -> Array:
             f"these sizes need {size / 2**30:.1f} GiB at once, above the limit of {MAX_WORKSPACE_BYTES >> 30} GiB: "
             "use shorter frames or windows, or fewer frames"
         )
-    raw = np.empty(size + _CACHE_LINE, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE  # `raw.ctypes` takes far longer.
-    return raw[start : start + size].view(dtype)
-
-
-def aligned_rows(rows: int, columns: int) -> Array:
-    """An empty float32 matrix that starts on a cache line's edge, so that fewer stores straddle two lines."""
-    return workspace(-(-rows * columns // LANES))[: rows * columns].reshape(rows, columns)
+    return aligned((int(count) * LANES,), dtype)
 
 
 def lane_groups(rows: int | Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.simd.lanes import LANES
+from turbograph.blocks.simd.layouts import aligned
 from turbograph.blocks.simd.memory import as_rows, workspace
 from turbograph.blocks.sources.random_kernel import CHUNK, add_gaussian, shuffle_rows
 from turbograph.errors import require_count
@@ -17,7 +18,7 @@ LONGEST_PERMUTATION = 1 << 28
 def with_gaussian(signal: Array, variance: Array, rng: tg.Random) -> Array:
     """A complex64 `signal` plus circular Gaussian noise, whose `variance` is given for each row."""
     leading = signal.shape[:-1]
-    rows, noisy = math.prod(leading), np.empty(signal.shape, np.complex64)
+    rows, noisy = math.prod(leading), aligned(signal.shape, np.complex64)
     deviation = np.sqrt(np.broadcast_to(variance, leading)).astype(np.float32).ravel()
     keys = rng.keys(leading).ravel()
     add_gaussian(as_rows(signal, rows), deviation, keys, as_rows(noisy, rows), workspace(2 * CHUNK // LANES))

@@ -91,3 +91,11 @@ BURST = BurstFormat([1, -1], data=4, guard=1, blocks=2)
 def test_bad_input(call, message):
     with pytest.raises(tg.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("block", [RandomInterleaver(), RandomInterleaver(3), BlockInterleaver(5, 7)])
+@pytest.mark.parametrize("frames", [31, 32])
+def test_fortran_order_is_moved_alike(block, frames):
+    values = np.random.default_rng(0).standard_normal((frames, 35), "f")
+    for move in (block, block.inverse):
+        assert_array_equal(move(np.asfortranarray(values), seed=1), move(values, seed=1))

@@ -83,3 +83,13 @@ def test_without_noise_the_bits_come_back(name):
 def test_bad_input(call, message):
     with pytest.raises(tg.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("name", ["8psk", "64qam"])
+def test_a_symbol_that_needs_logarithms_leaves_its_neighbours_alone(name):
+    samples, noise_var = reference.complex_normal(np.random.default_rng(0), 40), np.full(40, 0.5)
+    calm = Demapper(name)(samples, noise_var).reshape(40, -1)
+    noise_var[::5] = 1e-4
+    mixed = Demapper(name)(samples, noise_var).reshape(40, -1)
+    assert np.abs(mixed[::5]).max() > 1000
+    assert_array_equal(mixed[noise_var == 0.5], calm[noise_var == 0.5])

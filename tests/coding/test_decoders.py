@@ -247,3 +247,16 @@ def test_a_long_frame_keeps_only_checkpoints():
     tracemalloc.stop()
     assert_array_equal(info < 0, sent)
     assert peak < 600 * bits  # All alphas would take 2048 or 4096 bytes for each bit.
+
+
+@pytest.mark.parametrize("code", [RECURSIVE, PUNCTURED])
+@pytest.mark.parametrize("bits", [1, 29, 9000])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_llrs_in_fortran_order_give_the_same_bits(code, bits, order):
+    _, llr, prior = received(code, bits, frames=32)
+    llr[17] *= 100  # It leaves the range of probabilities, and is decoded again.
+    decode = BCJRDecoder(code)
+    for turned, plain in zip(
+        decode(np.asfortranarray(llr), np.array(prior, order=order)), decode(llr, prior), strict=True
+    ):
+        assert_array_equal(turned, plain)

@@ -111,3 +111,19 @@ def test_each_frame_stops_by_itself():
 def test_bad_input(make, message):
     with pytest.raises(tg.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        LTE,
+        tb.TurboCode(interleaver=tb.RandomInterleaver(3), puncture=[[1, 1], [1, 0], [0, 1]]),
+        tb.TurboCode(interleaver=tb.RandomInterleaver()),
+    ],
+)
+def test_full_groups_of_frames_decode_as_ragged_ones_do(code):
+    """With one permutation for all, full groups stay time-major in the loop. Frame 3 needs the slower arithmetic."""
+    llr = noisy(tb.TurboEncoder(code)(some_bits(32, 104), seed=2))
+    llr[3] *= 100
+    decode = tb.TurboDecoder(code, 3)
+    assert_array_equal(decode(llr, seed=2).info[:31], decode(llr[:31], seed=2).info)

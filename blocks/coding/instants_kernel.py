@@ -1,0 +1,30 @@
+"""Moves LLRs between a decoder's tiles and the transposes of time-major matrices."""
+
+from turbograph.blocks.simd.compiler import step
+from turbograph.blocks.simd.lanes import LANES, splat
+from turbograph.blocks.simd.memory import Vectors, prefetch, store_columns, vectors
+from turbograph.messages import Array
+
+AHEAD = 2 * LANES  # The steps by which prefetching leads.
+
+
+@step
+def load_step(array: Array, rows: Array, time: int, width: int, target: Vectors) -> None:
+    """The `width` instants of one step, for the frames from `rows[0]` on. Those past the end are read as zeros."""
+    for k in range(width):
+        instant = time * width + k
+        prefetch(array, instant + AHEAD * width, rows[0])
+        place = (instant * array.shape[1] + rows[0]) // LANES
+        target[k] = vectors(array)[place] if instant < len(array) else splat(0)
+
+
+@step
+def store_tiles(array: Array, rows: Array, first: int, tiles: int, source: Vectors, is_time_major: bool) -> None:
+    """`store_columns`, for either layout."""
+    if not is_time_major:
+        store_columns(array, rows, first, tiles, source)
+        return
+    groups, target = array.shape[1] // LANES, vectors(array) + rows[0] // LANES
+    for k in range(min(tiles * LANES, len(array) - first)):
+        prefetch(array, first + k - AHEAD * tiles, rows[0])
+        target[(first + k) * groups] = source[k]
