@@ -50,7 +50,7 @@ def conv_code(
     else:
         decoder = tb.BCJRDecoder(code, algorithm, name="decoder")
         decided = decoder(llr).info
-    decoder.require_fit(code.code_bits(bits))
+    decoder._require_fit(code.code_bits(bits))
     graph.measure(tb.ErrorRate()(sent, decided))
 
     # Open ends and short circles have error events that an endless frame has not.

@@ -46,7 +46,7 @@ def turbo_code(
     graph = tg.Graph()
     sent = graph.source(tb.RandomBits(bits))
     llr = over_bpsk(tb.TurboEncoder(code)(sent), ebn0_db, rate=bits / code.code_bits(bits))
-    info, iteration = tb.TurboDecoder(code, iterations, algorithm, scale, stop_early).iterate(graph, llr)
+    info, iteration = tb.TurboDecoder(code, iterations, algorithm, scale, stop_early)._iterate(graph, llr)
     with graph.beside(info):
         graph.measure(tb.ErrorRate()(sent, info))
         if stop_early:

@@ -88,7 +88,7 @@ class BCJRDecoder(Coded):
     def _offered(self) -> frozenset[str]:
         return frozenset(Decoded._fields) - (frozenset() if self.extrinsic else {"extrinsic"})
 
-    def require_fit(self, code_bits: int) -> None:
+    def _require_fit(self, code_bits: int) -> None:
         """Refuse frames that are too long to decode, before there are any."""
         _job(self, code_bits, False, frozenset(["info"]), _SEMIRINGS[self.algorithm][0])
 

@@ -84,9 +84,9 @@ class TurboDecoder(tg.Subgraph):
         self._decoder("constituent")
 
     def build(self, graph: tg.Graph, llr: tg.LLR) -> TurboDecoded:
-        return TurboDecoded._make(self.iterate(graph, llr))
+        return TurboDecoded._make(self._iterate(graph, llr))
 
-    def iterate(self, graph: tg.Graph, llr: Any) -> tuple[tg.Wire, tg.Wire]:
+    def _iterate(self, graph: tg.Graph, llr: Any) -> tuple[tg.Wire, tg.Wire]:
         """Add the loop to a graph. Unlike a call, it gives the wires inside, which have a value for each iteration."""
         interleave, heard = self.code.interleaver, Demultiplexer(self.code)(llr)
         with graph.loop(self.iterations, "turbo") as turbo:

@@ -28,7 +28,7 @@ class ViterbiDecoder(Coded):
 
     _screens = ("llr", "prior")
 
-    def require_fit(self, code_bits: int) -> None:
+    def _require_fit(self, code_bits: int) -> None:
         """Refuse frames that are too long to decode, before there are any."""
         layout = layout_for(self.code, code_bits)
         require_room(layout, 2 * layout.steps * Plan(self.code._trellis, MAX_LOG, layout.is_circular, False).size)
@@ -38,7 +38,7 @@ class ViterbiDecoder(Coded):
     ) -> Annotated[tg.Bits, tg.Uncoded()]:
         layout, trellis = layout_for(self.code, llr.shape[-1]), self.code._trellis
         plan = Plan(trellis, MAX_LOG, layout.is_circular, has_prior=prior is not None)
-        self.require_fit(llr.shape[-1])
+        self._require_fit(llr.shape[-1])
         rows, priors = layout.rows_of(llr, prior)
         bits = np.empty((len(rows), layout.steps - self.code.tail), np.int8)
         scratch = np.empty((layout.steps, plan.size), np.uint16), np.empty(LANES, np.int64), workspace(2 * plan.size)

@@ -163,12 +163,21 @@ def _indices(numbers: list[int]) -> ir.Constant:
     return ir.Constant(ir.VectorType(I32, len(numbers)), numbers)
 
 
+def _quads_transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Four rows, with each square of four columns transposed."""
+    masks = [_indices([j // 4 * 4 + half + j % 4 // 2 + LANES * (j % 2) for j in range(LANES)]) for half in (0, 2)]
+    for _round in range(2):
+        rows = [builder.shuffle_vector(rows[i], rows[i + 2], mask) for i in range(2) for mask in masks]
+    return rows
+
+
 def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
-    half = LANES // 2
-    low = [j // 2 + LANES * (j % 2) for j in range(LANES)]
-    masks = [_indices(low), _indices([j + half for j in low])]
-    for _round in range(LANES.bit_length() - 1):
-        rows = [builder.shuffle_vector(rows[i], rows[i + half], mask) for i in range(half) for mask in masks]
+    """First within quads of floats, then of whole quads: each such shuffle is one instruction on any processor."""
+    rows = [row for first in range(0, LANES, 4) for row in _quads_transposed(builder, rows[first : first + 4])]
+    masks = [_indices([j // 4 * 8 + odd + j % 4 for j in range(LANES)]) for odd in (0, 4)]
+    uppers = [first + i for first in range(0, LANES, 8) for i in range(4)]
+    for _round in range(LANES.bit_length() - 3):
+        rows = [builder.shuffle_vector(rows[i], rows[i + 4], mask) for mask in masks for i in uppers]
     return rows
 
 

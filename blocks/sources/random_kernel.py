@@ -31,9 +31,9 @@ def bit_field(word: Any, lowest: int, count: int) -> Any:
 
 
 @step
-def draw_uniforms(key: Any, first: int, uniforms: Array) -> None:
-    """CHUNK numbers in (0, 1], then CHUNK in [-1/2, 1/2). The former have 40 bits, for tails out to 7.5 sigma."""
-    for i in range(CHUNK):
+def draw_uniforms(key: Any, first: int, count: int, uniforms: Array) -> None:
+    """Numbers in (0, 1], and from CHUNK on as many in [-1/2, 1/2). The former have 40 bits, which reach 7.5 sigma."""
+    for i in range(count):
         word = random_word(key, first + i)
         fine = (bit_field(word, 24, 16) + np.float32(0.5)) * np.float32(2.0**-40)
         uniforms[i] = bit_field(word, 40, 24) * np.float32(2.0**-24) + fine
@@ -51,8 +51,9 @@ def add_gaussian(signal: Array, deviation: Array, keys: Array, noisy: Array, uni
     length, drawn, pair = signal.shape[1] // 2, vectors(uniforms), stack(2)
     for row in range(len(signal)):
         for first in range(0, length, CHUNK):
-            draw_uniforms(keys[row], first, uniforms)
-            for k in range(min(CHUNK, length - first + LANES - 1) // LANES):
+            count = min(CHUNK, length - first + LANES - 1) // LANES
+            draw_uniforms(keys[row], first, count * LANES, uniforms)
+            for k in range(count):
                 load_records(signal[row], first + k * LANES, pair, 2)
                 as_complex(pair)[0] += box_muller(drawn[k], drawn[CHUNK // LANES + k]) * deviation[row]
                 store_records(noisy[row], first + k * LANES, pair, 2)
