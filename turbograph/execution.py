@@ -19,7 +19,7 @@ from turbograph.steps import Compute, FeedBack, Record, Repeat, Step
 from turbograph.wires import BlockNode, Recording, Wire
 
 LANE_GROUP = 16  # A multiple of every SIMD width, in frames.
-CACHE_BYTES = 6 << 20  # Short frames are batched up to this, to spread the cost of each Python call.
+CACHE_BYTES = 12 << 20  # Short frames are batched up to this, to spread the cost of each Python call.
 MEMORY_BYTES = 160 << 20  # Long frames give up full lanes rather than pass this.
 MAX_BATCH_BYTES = 8 << 30  # For a batch that the user has chosen.
 MAX_RUN_FRAMES = 1_000_000_000  # A run keeps something of each.
