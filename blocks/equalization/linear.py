@@ -6,6 +6,7 @@ from turbograph.blocks.equalization.average_kernel import average_room, equalize
 from turbograph.blocks.equalization.block_kernel import block_room, equalize_blocks
 from turbograph.blocks.equalization.staging_kernel import staging_room
 from turbograph.blocks.equalization.window_kernel import equalize_windows, window_room
+from turbograph.blocks.simd.layouts import aligned
 from turbograph.blocks.simd.memory import as_rows, lane_groups, workspace
 from turbograph.errors import InputError
 from turbograph.messages import Array, SoftSymbols
@@ -44,21 +45,20 @@ def estimate_symbols(
     """
     (rows, n), span = symbols.mean.shape, taps.shape[1]
     scale, is_sharp = unit_noise(taps, noise_var)
-    estimate, precision = np.empty((rows, n), np.complex64), np.empty((rows, n), np.float32)
+    estimate, precision = aligned((rows, n), np.complex64), aligned((rows, n))
     scaled = scale.astype(np.float32), (taps * scale[:, None]).astype(np.complex64)
     arrays = [as_rows(array, rows) for array in (samples, *scaled, *symbols, estimate, precision)]
+    whole = n - 1, n + span - 2  # With this window, every symbol sees every sample.
+    before, after = whole if window is None else map(min, window, whole)
 
     for chosen, dtype in [(~is_sharp, np.complex64), (is_sharp, np.complex128)]:
         if not chosen.any():
             continue
         groups = lane_groups(np.flatnonzero(chosen))
-        before, after = (
-            (n - 1, n + span - 2) if window is None else (min(window[0], n - 1), min(window[1], n + span - 2))
-        )
         if is_averaged:
             room = workspace(average_room(n, span, before + after + 1), dtype)
             equalize_on_average(*arrays, groups, *staging_room(n, span, 0, dtype), room, before, after)
-        elif (before, after) == (n - 1, n + span - 2):  # Every symbol sees every sample.
+        elif (before, after) == whole:
             room = workspace(block_room(span, n), dtype)
             equalize_blocks(*arrays, groups, *staging_room(n, span, 0, dtype), room, is_uniform)
         else:

@@ -37,7 +37,9 @@ def permute_rows(values: Array, orders: Array, moved: Array, is_inverse: bool) -
 def permute_instants(values: Array, order: Array, moved: Array, is_inverse: bool) -> None:
     """For the transposes of time-major matrices."""
     groups, source, target = values.shape[1] // LANES, vectors(values), vectors(moved)
+    scattered, last = moved if is_inverse else values, len(order) - 1
     for i in range(len(order)):
         origin, place = (i, np.int64(order[i])) if is_inverse else (np.int64(order[i]), i)
         for group in range(groups):
+            prefetch(scattered, order[min(i + RUN, last)], group * LANES)
             target[place * groups + group] = source[origin * groups + group]
