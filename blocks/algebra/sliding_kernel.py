@@ -1,7 +1,7 @@
 """Sliding sums of products, a few at a time, so that none waits for its own last term."""
 
 from turbograph.blocks.simd.compiler import step
-from turbograph.blocks.simd.lanes import Lanes, add_product, make_complex, splat
+from turbograph.blocks.simd.lanes import Lanes, add_product, conj, make_complex, splat
 from turbograph.blocks.simd.memory import Vectors
 
 RUN = 4
@@ -46,3 +46,25 @@ def add_convolution(
             total += taps[t] * signal[time - t]
         target[time - start] += total
         time += 1
+
+
+@step
+def correlate(signal: Vectors, known: Vectors, count: int, lags: int, scale: float, target: Vectors) -> None:
+    """target[lag] = scale times the sum of signal[lag + k] conj(known[k]). It may read two vectors past the signal.
+
+    Three lags at a time share their loads, and fit the registers of AVX2.
+    """
+    for lag in range(0, lags, 3):
+        first = second = third = make_complex(splat(0), 0)
+        early, middle = signal[lag], signal[lag + 1]
+        for k in range(count):
+            late, weight = signal[lag + k + 2], conj(known[k])
+            first = add_product(first, early, weight)
+            second = add_product(second, middle, weight)
+            third = add_product(third, late, weight)
+            early, middle = middle, late
+        target[lag] = first * scale
+        if lag + 1 < lags:
+            target[lag + 1] = second * scale
+        if lag + 2 < lags:
+            target[lag + 2] = third * scale

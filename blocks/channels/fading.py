@@ -80,7 +80,7 @@ class ChannelTaps(tg.Block):
             amplitudes = self.fading._amplitudes(self.blocks or 1, shape[-1], rng).reshape(rng.shape + shape)
         return np.einsum("...p,wp->...w", amplitudes, self._modes)  # BLAS would round by the batch's size.
 
-    def signatures(self) -> tuple[Array, Array]:
+    def _true_signatures(self) -> tuple[Array, Array]:
         """A (antennas, paths) and G (W, paths), for paths that stay put. A user's taps are A diag(amplitudes) G^T."""
         profile = channel_profile(self.profile)
         if self.array is None or type(profile) is not Multipath or self.drift != Drift():

@@ -27,9 +27,14 @@ class NormalEquations(NamedTuple):
         rows, size = math.prod(leading), streams * span
         gram = np.empty((*leading, size, size), np.complex64)
         matched = np.empty((*samples.shape[:-1], size), np.complex64)
-        arrays = symbols, samples, gram, matched
-        room = workspace(sum(array.size for array in arrays) // rows, np.complex64)
-        correlate_rows(*(as_rows(array, rows) for array in arrays), lane_groups(rows), room, streams, span)
+        is_real = not (symbols.flat[-1].imag or symbols.imag.any())  # Complex ones mostly show at a glance.
+        known, others = symbols.real if is_real else symbols, (samples, gram, matched)
+        rooms = (
+            workspace(streams * length + 2, known.dtype),
+            workspace(sum(array.size for array in others) // rows + span, np.complex64),
+        )
+        arrays = (as_rows(array, rows) for array in (known, *others))
+        correlate_rows(*arrays, lane_groups(rows), *rooms, streams, length, span)
         return NormalEquations(gram, matched)
 
     def plus(self, other: "NormalEquations", weight: Array | float = 1.0) -> "NormalEquations":

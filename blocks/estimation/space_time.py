@@ -72,7 +72,7 @@ class SpaceTimeEstimator(JointEstimator):
         if self.channel is not None:
             if not isinstance(self.channel, ChannelTaps) or not self.method.startswith("mb"):
                 raise tg.InputError("channel must be a ChannelTaps, and only the MB methods can be told one")
-            if (span := len(self.channel.signatures()[1])) != self.span:
+            if (span := len(self.channel._true_signatures()[1])) != self.span:
                 raise tg.InputError(f"span is {self.span}, but the channel has {span} taps")
         _ = self._gram
 
@@ -99,7 +99,7 @@ class SpaceTimeEstimator(JointEstimator):
     def _require_branches(self, branches: int) -> None:
         """Refuse a number of antennas that does not suit the ranks, or whose noise the training cannot show."""
         _require_within(self.spatial_rank, branches, "spatial", "antennas")
-        if self.channel is not None and (antennas := len(self.channel.signatures()[0])) != branches:
+        if self.channel is not None and (antennas := len(self.channel._true_signatures()[0])) != branches:
             raise tg.InputError(f"the samples have {branches} branches, but the channel has {antennas} antennas")
         count, unknowns = self._matrix.shape
         blocks = self.burst.blocks if self.forgetting is None and self.method != "sb" else 1
@@ -149,7 +149,7 @@ class SpaceTimeEstimator(JointEstimator):
         metrics = self._metrics if fit.gram is None else stream_metrics(pool(fit.gram), self.span)
         spatial, temporal = Side(self.spatial_rank), Side(self.temporal_rank)
         if self.channel is not None:
-            spatial, temporal = (Side.spanned_by(signatures) for signatures in self.channel.signatures())
+            spatial, temporal = (Side.spanned_by(signatures) for signatures in self.channel._true_signatures())
         if self.method == "sb":
             given = [rank for rank in (self.spatial_rank, self.temporal_rank) if not isinstance(rank, str)]
             spatial = Side(min(*given, taps.shape[2]) if given else "mdl")

@@ -65,6 +65,13 @@ class Pool(NamedTuple):
             means[:, block] += (1 - 1 / total) * (means[:, block - 1] - means[:, block])
         return means
 
+    def scatter(self, columns: Array) -> Array:
+        """The means of the outer products of `columns` (frames, blocks, ..., size, count), summed over the count."""
+        if self.forgetting is not None:
+            return self(columns @ adjoint(columns))
+        joined = np.moveaxis(columns, 1, -2).reshape(len(columns), 1, *columns.shape[2:-1], -1)
+        return joined @ adjoint(joined) / columns.shape[1]
+
     def sizes(self, blocks: int) -> Array:
         """For each mean, the number of equal blocks that would give it the same variance."""
         if self.forgetting is None:
@@ -87,7 +94,7 @@ class Side(NamedTuple):
 
     def projector(self, whitener: Array, columns: Array, pool: Pool) -> Array:
         """What whitens `columns` (frames, blocks, streams, size, count), projects them and undoes the whitening."""
-        scatter = pool(columns @ adjoint(columns)) if self.covariance is None else self.covariance
+        scatter = pool.scatter(columns) if self.covariance is None else self.covariance
         white = whitener @ scatter @ adjoint(whitener)
         if isinstance(self.rank, str):
             counts = (pool.sizes(columns.shape[1]) * columns.shape[-1]).round().astype(int)

@@ -84,7 +84,7 @@ def predicted_array_mse(
     """
     require_choice("estimator", estimator, get_args(Method))
     symbol_var = require_number("symbol_var", symbol_var, 0, 1)
-    spatial, temporal = channel.signatures()
+    spatial, temporal = channel._true_signatures()
     (branches, _), span, users = spatial.shape, len(temporal), burst.streams or 1
     noise_root(noise_cov := Port("noise_cov", (VALUES,)).admit(noise_cov), branches)
     gram = training_gram(burst._pilots, span)

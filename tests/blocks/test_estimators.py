@@ -51,6 +51,10 @@ def test_normal_equations_against_matrices(streams, branches, span, extra):
     assert_allclose(equations.gram[1], matrix.conj().T @ matrix, atol=1e-4)
     assert_allclose(equations.solve()[1], np.linalg.lstsq(matrix, samples[1].T)[0].T, atol=1e-4)
 
+    symbols[0] = symbols[0].real  # Alone, this row takes the route for real symbols.
+    for alone, together in zip(*(NormalEquations.of(symbols[:n], samples[:n], span) for n in (1, 2)), strict=True):
+        assert np.array_equal(alone[0], together[0])
+
 
 @pytest.mark.parametrize(
     ("name", "method"),
