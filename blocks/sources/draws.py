@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 import turbograph as tg
-from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.layouts import aligned
-from turbograph.blocks.simd.memory import as_rows, workspace
+from turbograph.blocks.simd.memory import as_rows
 from turbograph.blocks.sources.random_kernel import CHUNK, add_gaussian, shuffle_rows
 from turbograph.errors import require_count
 from turbograph.messages import Array
@@ -21,7 +20,8 @@ def with_gaussian(signal: Array, variance: Array, rng: tg.Random) -> Array:
     rows, noisy = math.prod(leading), aligned(signal.shape, np.complex64)
     deviation = np.sqrt(np.broadcast_to(variance, leading)).astype(np.float32).ravel()
     keys = rng.keys(leading).ravel()
-    add_gaussian(as_rows(signal, rows), deviation, keys, as_rows(noisy, rows), workspace(2 * CHUNK // LANES))
+    words, uniforms = aligned((CHUNK,), np.uint64), aligned((2 * CHUNK,))
+    add_gaussian(as_rows(signal, rows), deviation, keys, as_rows(noisy, rows), words, words.view(np.uint32), uniforms)
     return noisy
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from turbograph.blocks.simd.compiler import Kernel, step
 from turbograph.blocks.simd.functions import log_ratio, phasor
-from turbograph.blocks.simd.lanes import LANES, Lanes, maximum, splat, sqrt
+from turbograph.blocks.simd.lanes import LANES, maximum, splat, sqrt
 from turbograph.blocks.simd.memory import as_complex, load_records, stack, store_records, vectors
 from turbograph.messages import Array
 
@@ -26,36 +26,36 @@ def random_word(key: Any, index: int) -> Any:
 
 
 @step
-def bit_field(word: Any, lowest: int, count: int) -> Any:
-    return np.float32(np.int32((word >> np.uint64(lowest)) & np.uint64((1 << count) - 1)))
+def draw_uniforms(key: Any, first: int, count: int, words: Array, halves: Array, uniforms: Array) -> None:
+    """Numbers in (0, 1], and from CHUNK on as many in [-1/2, 1/2). The former have 40 bits, which reach 7.5 sigma.
 
-
-@step
-def draw_uniforms(key: Any, first: int, count: int, uniforms: Array) -> None:
-    """Numbers in (0, 1], and from CHUNK on as many in [-1/2, 1/2). The former have 40 bits, which reach 7.5 sigma."""
+    The words are read back through their `halves`, of which a vector holds twice as many.
+    """
     for i in range(count):
-        word = random_word(key, first + i)
-        fine = (bit_field(word, 24, 16) + np.float32(0.5)) * np.float32(2.0**-40)
-        uniforms[i] = bit_field(word, 40, 24) * np.float32(2.0**-24) + fine
-        uniforms[CHUNK + i] = bit_field(word, 0, 24) * np.float32(2.0**-24) - np.float32(0.5)
-
-
-@step
-def box_muller(level: Lanes, turns: Lanes) -> Lanes:
-    """A circular Gaussian number of variance 1."""
-    return phasor(turns) * sqrt(maximum(log_ratio(splat(1), level), 0))
+        words[i] = random_word(key, first + i)
+    for i in range(count):
+        low, high = halves[2 * i], halves[2 * i + 1]
+        fine = np.float32(np.int32((high & 0xFF) << 8 | low >> 24)) + np.float32(0.5)
+        uniforms[i] = np.float32(np.int32(high >> 8)) * np.float32(2.0**-24) + fine * np.float32(2.0**-40)
+        uniforms[CHUNK + i] = np.float32(np.int32(low & 0xFFFFFF)) * np.float32(2.0**-24) - np.float32(0.5)
 
 
 @Kernel
-def add_gaussian(signal: Array, deviation: Array, keys: Array, noisy: Array, uniforms: Array) -> None:
-    length, drawn, pair = signal.shape[1] // 2, vectors(uniforms), stack(2)
+def add_gaussian(
+    signal: Array, deviation: Array, keys: Array, noisy: Array, words: Array, halves: Array, uniforms: Array
+) -> None:
+    """Box and Muller's transform, in two short loops: more of their passes overlap than of a long one."""
+    length, levels, pair = signal.shape[1] // 2, vectors(uniforms), stack(2)
+    turns = levels + CHUNK // LANES
     for row in range(len(signal)):
         for first in range(0, length, CHUNK):
             count = min(CHUNK, length - first + LANES - 1) // LANES
-            draw_uniforms(keys[row], first, count * LANES, uniforms)
+            draw_uniforms(keys[row], first, count * LANES, words, halves, uniforms)
+            for k in range(count):
+                levels[k] = log_ratio(splat(1), levels[k])
             for k in range(count):
                 load_records(signal[row], first + k * LANES, pair, 2)
-                as_complex(pair)[0] += box_muller(drawn[k], drawn[CHUNK // LANES + k]) * deviation[row]
+                as_complex(pair)[0] += phasor(turns[k]) * sqrt(maximum(levels[k], 0)) * deviation[row]
                 store_records(noisy[row], first + k * LANES, pair, 2)
 
 
