@@ -32,7 +32,7 @@ def bench(
     *,
     generators: str = "13,15",
     feedback: str | None = None,
-    termination: Termination | None = None,
+    termination: Termination | Literal["auto"] = "auto",
     puncture: str | None = None,
     bits: int = 1024,
     frames: int | None = None,
@@ -49,7 +49,7 @@ def bench(
     Args:
         generators: In octal, as 133,171, or a standard's code, such as ccsds or lte.
         feedback: In octal. It makes the code recursive.
-        termination: Without one it is zero, or the standard's.
+        termination: "auto" is that of a standard's code, or else zero.
         puncture: A row for each generator, as 110,101.
         bits: Information bits in a frame.
         frames: The batch of one call. Without it, about a quarter of a million bits.

@@ -23,7 +23,7 @@ def conv_code(
     feedback: str | None = None,
     bits: int = 1024,
     algorithm: Decoding = "log-map",
-    termination: Termination | None = None,
+    termination: Termination | Literal["auto"] = "auto",
     puncture: str | None = None,
 ) -> tg.Graph:
     """A convolutional code with BPSK in white noise, beside its union bound.
@@ -34,7 +34,7 @@ def conv_code(
         feedback: In octal. It makes the code recursive.
         bits: Information bits in a frame.
         algorithm: BCJR, exact or max-log, or Viterbi.
-        termination: Without one it is zero, or the standard's.
+        termination: "auto" is that of a standard's code, or else zero.
         puncture: A row for each generator, as 110,101.
     """
     require_choice("algorithm", algorithm, get_args(Decoding))

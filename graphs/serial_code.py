@@ -7,7 +7,7 @@ from turbograph import blocks as tb
 from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.coding.turbo import extrinsic_scale
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.parts.codes import code_from, interleaver_from, over_bpsk
+from turbograph.graphs.parts.codes import code_from, interleaver_from, over_bpsk, recursive_code_from
 
 __all__ = ["serial_code"]
 
@@ -21,7 +21,7 @@ def serial_code(
     algorithm: Algorithm = "log-map",
     outer: str | tb.ConvCode = "7,5",
     inner: str | tb.ConvCode = "7,5",
-    inner_feedback: str | None = None,
+    inner_feedback: str | None = "auto",
     inner_puncture: str | None = None,
     interleaver: Literal["random", "s-random"] = "random",
     scale: float | None = None,
@@ -35,12 +35,12 @@ def serial_code(
         algorithm: Of the two BCJR decoders.
         outer: Generators in octal, or a standard's code.
         inner: Generators in octal. With inner_feedback=3, inner=2 is an accumulator.
-        inner_feedback: In octal. Without one it is the first generator.
+        inner_feedback: In octal. "auto" is the first generator.
         inner_puncture: A row for each inner generator: 11,10 gives rate 1/3 in all.
         interleaver: A new random one for each frame, or one fixed S-random one.
         scale: Of the extrinsic LLRs. Without one it is 0.75 for max-log, and 1 for log-map.
     """
-    outer, inner = code_from(outer), code_from(inner, inner_feedback, puncture=inner_puncture, is_recursive=True)
+    outer, inner = code_from(outer), recursive_code_from(inner, inner_feedback, puncture=inner_puncture)
     scale = extrinsic_scale(algorithm, scale)
 
     graph = tg.Graph()

@@ -31,8 +31,8 @@ def space_time(
     constellation: ConstellationName = "qpsk",
     interferer_angle: float = -60.0,
     correlation: float = 0.9,
-    spatial_rank: Rank = "true",
-    temporal_rank: Rank = "true",
+    spatial_rank: Rank = "known",
+    temporal_rank: Rank = "known",
     forgetting: float | None = None,
     angle_drift: float = 0.0,
     delay_drift: float = 0.0,
@@ -56,7 +56,7 @@ def space_time(
         constellation: Of the data symbols.
         interferer_angle: The direction that the noise comes from, in degrees.
         correlation: Of its field at neighbouring antennas; 0 is white noise.
-        spatial_rank: A number, the true one, or estimated by MDL. "sb" takes the lesser of the two ranks.
+        spatial_rank: A number, the channel's known one, or estimated by MDL. "sb" takes the lesser of the two ranks.
         temporal_rank: The same, for the delays.
         forgetting: From 0 to 1, to track the subspaces block by block; none uses the whole frame.
         angle_drift: The most by which a path turns from block to block, in degrees.
@@ -76,7 +76,7 @@ def space_time(
     else:
         raise tg.InputError("with information only the estimator runs, so it cannot be 'known'")
 
-    is_steady = type(paths) is tb.Multipath and taps.drift == tb.Drift() and spatial_rank == temporal_rank == "true"
+    is_steady = type(paths) is tb.Multipath and taps.drift == tb.Drift() and spatial_rank == temporal_rank == "known"
     is_foreseen = not soft or (information is not None and constellation in ("bpsk", "qpsk"))
     if isinstance(estimate, tb.SpaceTimeEstimator) and is_steady and is_foreseen:
         symbol_var = symbol_var_at(information) if soft and information else 1.0

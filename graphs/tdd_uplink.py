@@ -56,7 +56,7 @@ def tdd_uplink(
         constellation: Of the data symbols.
         interferers: From other cells, with directions, fading and shadowing drawn for each frame.
         correlation: Of an interferer's field at neighbouring antennas; 0 is white noise.
-        spatial_rank: A number, the true one, or estimated by MDL. "sb" takes the lesser of the two ranks.
+        spatial_rank: A number, the channel's known one, or estimated by MDL. "sb" takes the lesser of the two ranks.
         temporal_rank: The same, for the delays.
         forgetting: From 0 to 1, to track the subspaces block by block; none uses the whole frame.
         angle_drift: The most by which a path turns from block to block, in degrees.

@@ -1,11 +1,19 @@
 """A parallel concatenated code in white noise."""
 
+from typing import Literal
+
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.coding.code import Termination
 from turbograph.experiments import sweep_defaults
-from turbograph.graphs.parts.codes import InterleaverName, code_from, interleaver_from, over_bpsk, pattern_from
+from turbograph.graphs.parts.codes import (
+    InterleaverName,
+    interleaver_from,
+    over_bpsk,
+    pattern_from,
+    recursive_code_from,
+)
 
 __all__ = ["turbo_code"]
 
@@ -18,8 +26,8 @@ def turbo_code(
     iterations: int = 6,
     algorithm: Algorithm = "log-map",
     generators: str | tb.ConvCode = "13,15",
-    feedback: str | None = None,
-    termination: Termination | None = None,
+    feedback: str | None = "auto",
+    termination: Termination | Literal["auto"] = "auto",
     interleaver: InterleaverName = "qpp",
     puncture: str | None = None,
     scale: float | None = None,
@@ -33,20 +41,20 @@ def turbo_code(
         iterations: Passes through both decoders.
         algorithm: Of the two BCJR decoders.
         generators: Of the constituent code, in octal.
-        feedback: In octal. Without one it is the first generator, so that the code is recursive and systematic.
-        termination: Of each encoder. Without one it is zero.
+        feedback: In octal. "auto" is the first generator, so that the code is recursive and systematic.
+        termination: Of each encoder. "auto" is zero, or that of a ConvCode given from Python.
         interleaver: LTE's, a new random one for each frame, or one fixed S-random one.
         puncture: Rows for the systematic and both parity bits: 11,10,01 gives rate 1/2.
         scale: Of the extrinsic LLRs. Without one it is 0.75 for max-log, and 1 for log-map.
         stop_early: Ends a frame once both decoders decide alike, and measures the iterations that it took.
     """
-    constituent = code_from(generators, feedback, termination, is_recursive=True)
+    constituent = recursive_code_from(generators, feedback, termination=termination)
     code = tb.TurboCode(constituent, interleaver_from(interleaver, bits), pattern_from(puncture))
 
     graph = tg.Graph()
     sent = graph.source(tb.RandomBits(bits))
     llr = over_bpsk(tb.TurboEncoder(code)(sent), ebn0_db, rate=bits / code.code_bits(bits))
-    info, iteration = tb.TurboDecoder(code, iterations, algorithm, scale, stop_early)._iterate(graph, llr)
+    info, _, iteration = tb.TurboDecoder(code, iterations, algorithm, scale, stop_early)._iterate(graph, llr)
     with graph.beside(info):
         graph.measure(tb.ErrorRate()(sent, info))
         if stop_early:

@@ -25,7 +25,7 @@ def turbo_equalizer(
     blocks: int = 20,
     data: int = 500,
     training: int | None = None,
-    rank: int | Literal["true", "mdl"] = "true",
+    rank: int | Literal["known", "mdl"] = "known",
     algorithm: Literal["log-map", "max-log"] = "log-map",
     symbol_rate: float = 1e6,
     precoder: bool = False,
@@ -46,7 +46,7 @@ def turbo_equalizer(
         data: Data symbols in a burst.
         training: Length of the Zadoff-Chu sequence, to which a prefix as long as the channel's memory is added.
             Unless given, 31 or the number of taps, whichever is more.
-        rank: Of the subspace that "mb-ml" keeps: a number, the channel's true one, or estimated by MDL.
+        rank: Of the subspace that "mb-ml" keeps: a number, the channel's known one, or estimated by MDL.
         algorithm: Of the decoder for the (7,5) code.
         symbol_rate: In Hz, for a channel whose delays are times.
         precoder: Whether a recursive code of rate 1 comes before the mapper. It takes 10 or more iterations.

@@ -31,8 +31,8 @@ def turbo_mud(
     constellation: ConstellationName = "qpsk",
     interferers: int = 1,
     correlation: float = 0.9,
-    spatial_rank: Rank = "true",
-    temporal_rank: Rank = "true",
+    spatial_rank: Rank = "known",
+    temporal_rank: Rank = "known",
     forgetting: float | None = None,
     angle_drift: float = 0.0,
     delay_drift: float = 0.0,
@@ -56,7 +56,7 @@ def turbo_mud(
         constellation: Of the data symbols.
         interferers: From other cells, with directions and powers drawn for each frame.
         correlation: Of an interferer's field at neighbouring antennas; 0 is white noise.
-        spatial_rank: A number, the true one, or estimated by MDL. "sb" takes the lesser of the two ranks.
+        spatial_rank: A number, the channel's known one, or estimated by MDL. "sb" takes the lesser of the two ranks.
         temporal_rank: The same, for the delays.
         forgetting: From 0 to 1, to track the subspaces block by block; none uses the whole frame.
         angle_drift: The most by which a path turns from block to block, in degrees.

@@ -4,8 +4,10 @@ import difflib
 import math
 import numbers
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+
+SIGN_HINT = "Does a block flip the sign of LLRs? Here they are log P(0) / P(1): positive for bit 0."
 
 
 class InputError(ValueError):
@@ -26,11 +28,12 @@ def blaming(culprit: str) -> Iterator[None]:
         raise
 
 
-def unknown(what: str, given: object, known: Iterable[object]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+def unknown(what: str, given: object, known: Iterable[object], likely: Sequence[str] = ()) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested, or a sole `likely` one."""
     names = [str(name) for name in known]
     typed = str(given).lower()
-    nearest = [name for name in names if sorted(name) == sorted(typed)]  # Such as 16qam for qam16.
+    nearest = list(likely) if len(likely) == 1 else []
+    nearest += [name for name in names if sorted(name) == sorted(typed)]  # Such as 16qam for qam16.
     nearest += difflib.get_close_matches(typed, names, n=1, cutoff=0.5)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
     choices = f"Choose from: {', '.join(names)}" if names else "There is none to choose from"

@@ -71,7 +71,7 @@ class Subgraph(Block):
         graph = Graph()
         wires = {name: graph._input(self._interface.inputs[name]) for name in inputs}
         outputs = self._interface.unpack(self.build(graph, **constants, **wires))
-        offered = [name for name, wire in outputs.items() if wire is not None]
+        offered = [name for name, wire in outputs.items() if wire is not None and name in self._offered]
         graph._recordings.clear()
         graph.output(**{f"result {name}": outputs[name] for name in offered})
         return graph._schedule, offered

@@ -53,10 +53,11 @@ class SteeringVectors:
         return np.stack([np.interp(angles, self.angles, antenna) for antenna in np.transpose(self.vectors)], axis=-1)
 
 
-def require_array(array: object) -> None:
+def require_array(array: object) -> Steering:
     """Refuse what cannot be an array."""
     if not callable(array):
         raise InputError(f"array must be a LinearArray, SteeringVectors or a function of angles, got {array!r}")
+    return array
 
 
 def steering_vectors(array: Steering, angles: Array) -> Array:

@@ -1,11 +1,12 @@
 """The source of a channel's taps."""
 
 import functools
+import numbers
 
 import numpy as np
 
 import turbograph as tg
-from turbograph.blocks.channels.antennas import LinearArray, Steering, require_array, steering_vectors
+from turbograph.blocks.channels.antennas import MAX_ANTENNAS, Steering, require_array, steering_vectors
 from turbograph.blocks.channels.doppler import Fading
 from turbograph.blocks.channels.measured import MeasuredTaps
 from turbograph.blocks.channels.profiles import FixedTaps, Multipath, channel_profile
@@ -25,16 +26,19 @@ class ChannelTaps(tg.Block):
     By default each block draws new Rayleigh ones. `FixedTaps` are the same in all, and `MeasuredTaps` take turns.
 
     With an `array`, the paths' angles count, and (antennas, users, W) takes the place of W. The `users` fade
-    independently, and each has a mean energy of 1 over all antennas together.
+    independently, and each has a mean energy of 1 over all antennas together. A number as the `array` is that
+    many antennas far apart, which fade independently too: the textbook's MIMO channel, with a user for each input.
 
     >>> ChannelTaps("c1", blocks=20)(seed=0, frames=3).shape
     (3, 20, 16)
+    >>> ChannelTaps("c1", array=4, users=2)(seed=0).shape
+    (4, 2, 16)
     """
 
     profile: str | Multipath | FixedTaps
     blocks: int | None = None
     fading: Fading = Fading()
-    array: Steering | None = None
+    array: Steering | int | None = None
     users: int = 1
     drift: Drift = Drift()
 
@@ -45,7 +49,7 @@ class ChannelTaps(tg.Block):
         if self.blocks is not None:
             require_count("blocks", self.blocks, limit=MAX_BLOCKS)
         if require_count("users", self.users, limit=MAX_USERS) > 1 and self.array is None:
-            raise tg.InputError("several users need an array, if only LinearArray(1)")
+            raise tg.InputError("several users need an array, if only array=1")
         profile = channel_profile(self.profile)
         object.__setattr__(self, "profile", profile)  # A file is read once.
         if isinstance(profile, FixedTaps):
@@ -53,17 +57,23 @@ class ChannelTaps(tg.Block):
                 raise tg.InputError("fixed taps do not fade: Doppler, Rice, drift and arrays need a Multipath")
             return
         if self.array is not None:
-            require_array(self.array)
-            links = steering_vectors(self.array, np.array(profile.angles or [0.0])).shape[-1] * self.users
-            require_count(
-                "the number of taps in a frame", links * (self.blocks or 1) * profile.span, limit=MAX_FRAME_TAPS
-            )
-            if profile.angles is None and not isinstance(profile, Clustered):
-                raise tg.InputError("an array needs the paths' angles: give the Multipath some, or use Clustered")
+            size = self._antennas(profile) * self.users * (self.blocks or 1) * profile.span
+            require_count("the number of taps in a frame", size, limit=MAX_FRAME_TAPS)
         reach = self.drift.delay * ((self.blocks or 1) - 1)
         room = min(profile.lead + min(profile.delays), profile.span - 1 - profile.lead - max(profile.delays))
         if reach > room:
             raise tg.InputError(f"delays drift by up to {reach:g} in a frame, but leave the taps after {room:g}")
+
+    def _antennas(self, profile: Multipath) -> int:
+        if isinstance(self.array, numbers.Integral):
+            return require_count("array", self.array, limit=MAX_ANTENNAS)
+        array = require_array(self.array)
+        if profile.angles is None and not isinstance(profile, Clustered):
+            raise tg.InputError(
+                "an array needs the paths' angles: give the Multipath some, or use Clustered. For antennas that fade "
+                "independently, give their number"
+            )
+        return steering_vectors(array, np.array(profile.angles or [0.0])).shape[-1]
 
     def compute(self, rng: tg.Random) -> tg.Taps:
         blocks, profile = () if self.blocks is None else (self.blocks,), channel_profile(self.profile)
@@ -83,7 +93,7 @@ class ChannelTaps(tg.Block):
     def _true_signatures(self) -> tuple[Array, Array]:
         """A (antennas, paths) and G (W, paths), for paths that stay put. A user's taps are A diag(amplitudes) G^T."""
         profile = channel_profile(self.profile)
-        if self.array is None or type(profile) is not Multipath or self.drift != Drift():
+        if not callable(self.array) or type(profile) is not Multipath or self.drift != Drift():
             raise tg.InputError(
                 "the true subspaces are those of an array and a Multipath with fixed angles, not drifting"
             )
@@ -92,7 +102,9 @@ class ChannelTaps(tg.Block):
 
     def _signatures(self, profile: Multipath, angles: Array, delays: Array) -> tuple[Array, Array]:
         """(..., paths, antennas) and (..., paths, W), scaled to a mean energy of 1."""
-        spatial = steering_vectors(self.array or LinearArray(1), angles)
+        spatial = (
+            steering_vectors(self.array, angles) if callable(self.array) else np.ones((*angles.shape, self.array or 1))
+        )
         temporal = profile.pulse(np.arange(profile.span) - profile.lead - delays[..., None])
         temporal = temporal * np.sqrt(profile.powers)[:, None]
         energy = np.square(np.linalg.norm(spatial, axis=-1) * np.linalg.norm(temporal, axis=-1)).sum(axis=-1)
@@ -112,7 +124,11 @@ class ChannelTaps(tg.Block):
         spatial, temporal = self._signatures(
             profile, angles + time * self.drift.angle * turning, profile.delays + time * self.drift.delay * receding
         )
-        faded = spatial.astype(np.complex64) * self.fading._amplitudes(blocks, paths, rng)[..., None]
+        fades = 1 if callable(self.array) else spatial.shape[-1]  # For each path.
+        amplitudes = [
+            self.fading._amplitudes(blocks, paths, rng.branch(f"antenna {n}") if n else rng) for n in range(fades)
+        ]
+        faded = spatial.astype(np.complex64) * np.stack(amplitudes, axis=-1)
         return faded.swapaxes(-1, -2) @ temporal.astype(np.complex64)
 
     @functools.cached_property

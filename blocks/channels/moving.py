@@ -17,8 +17,9 @@ class Convolved(NamedTuple):
 class MovingFIR(tg.Block):
     """Convolves a signal (..., blocks, n) with taps (..., blocks steps, W) that change `steps` times a block.
 
-    Each value of the signal meets the taps of the step in which it is sent. The samples are (..., blocks,
-    n + W - 1). Taps (..., blocks steps, branches, W) give (..., blocks, branches, n + W - 1).
+    Each value of the signal meets the taps of the step in which it is sent. It gives `samples`
+    (..., blocks, n + W - 1), and each block's `mean_taps` (..., blocks, W). Taps (..., blocks steps, branches, W)
+    add an axis of branches to both.
 
     >>> MovingFIR()([[1, 1]], taps=[[1, 0.5], [2, 1]]).samples.real
     array([[1. , 2.5, 1. ]], dtype=float32)

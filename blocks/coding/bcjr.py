@@ -10,6 +10,7 @@ import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.coding.bcjr_kernel import decoder, workspace_size
+from turbograph.blocks.coding.columns import RowDecoder
 from turbograph.blocks.coding.encoder import Coded, punctured
 from turbograph.blocks.coding.frames import (
     NOTHING,
@@ -53,7 +54,7 @@ class Decoded(NamedTuple):
     """`info` without the prior. With no prior and nothing else to change, it is the same array."""
 
 
-class BCJRDecoder(Coded):
+class BCJRDecoder(RowDecoder, Coded):
     """LLRs of code bits (..., n), and a `prior` (..., k) on the information bits, to `Decoded` LLRs of both.
 
     Args:

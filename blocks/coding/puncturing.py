@@ -18,6 +18,8 @@ MAX_PERIOD = 256
 class Code(Protocol):
     def code_bits(self, info_bits: int) -> int: ...
 
+    def info_bits(self, code_bits: int) -> int: ...
+
 
 def puncturing_pattern(given: Any, rows: int, owner: str) -> Rows | None:
     """A checked pattern with a row for each `owner`, or None if it sends everything."""
@@ -45,14 +47,15 @@ def count_sent(sent: Array, steps: int) -> int:
     return periods * int(sent.sum()) + int(sent[:rest].sum())
 
 
-def info_bits_of(code: Code, period: int, code_bits: int) -> int:
-    """The one number of information bits that gives `code_bits`."""
+def info_bits_of(code: Code, period: int, code_bits: int, sizes: Sequence[int] | None = None) -> int:
+    """The one number of information bits that gives `code_bits`, from the rising `sizes` if the code has only those."""
     most = (require_count("code_bits", code_bits, limit=1 << 40) + 1) * period
-    bits = bisect.bisect_left(range(most), code_bits, lo=1, key=code.code_bits)
-    if code.code_bits(bits) != code_bits:
-        nearest = " or ".join(f"{code.code_bits(k)} (for {k} bits)" for k in (bits - 1, bits) if k)
+    sizes = sizes or range(1, most + 1)
+    index = bisect.bisect_left(sizes, code_bits, key=code.code_bits)
+    if index == len(sizes) or code.code_bits(bits := sizes[index]) != code_bits:
+        nearest = " or ".join(f"{code.code_bits(k)} (for {k} bits)" for k in sizes[max(index - 1, 0) : index + 1])
         raise InputError(f"no frame of {code} has {code_bits} code bits: the nearest have {nearest}")
-    if code.code_bits(bits + 1) == code_bits:
+    if bits + 1 in sizes and code.code_bits(bits + 1) == code_bits:
         raise InputError(
             f"frames of {bits} and of {bits + 1} information bits both have {code_bits} code bits, because a column "
             "of the puncturing pattern sends nothing: choose another length"

@@ -1,13 +1,21 @@
 """The turbo encoder and decoder, as graphs of convolutional ones."""
 
+from dataclasses import field
 from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.coding.bcjr import Algorithm, BCJRDecoder
+from turbograph.blocks.coding.columns import RowDecoder
 from turbograph.blocks.coding.encoder import ConvEncoder
-from turbograph.blocks.coding.turbo_code import Demultiplexer, Multiplexer, TurboCode, require_turbo_code
+from turbograph.blocks.coding.turbo_code import (
+    Demultiplexer,
+    ExtrinsicMultiplexer,
+    Multiplexer,
+    TurboCode,
+    require_turbo_code,
+)
 from turbograph.blocks.shapes import require_shape
 from turbograph.errors import require_choice, require_count
 from turbograph.graph import MAX_ITERATIONS
@@ -52,19 +60,22 @@ class TurboDecoded(NamedTuple):
 
     info: Annotated[tg.Posterior, tg.Uncoded()]
     """A-posteriori LLRs of the information bits, (..., k)."""
+    extrinsic: tg.Extrinsic
+    """LLRs of the code bits, each without its own input, shaped like `llr`: a prior for a demapper or equalizer."""
     iterations: tg.Values
     """The number that each frame took."""
 
 
-class TurboDecoder(tg.Subgraph):
+class TurboDecoder(RowDecoder, tg.Subgraph):
     """LLRs of code bits (..., n) to `TurboDecoded`. An iteration runs both decoders once.
 
     Args:
         code: The encoder's code.
         iterations: The most that a frame gets.
         algorithm: Of both BCJR decoders.
-        scale: Of the LLRs that they exchange. Without one it is 0.75 for "max-log", and 1 for "log-map".
+        scale: Of their extrinsic LLRs. Without one it is 0.75 for "max-log", and 1 for "log-map".
         stop_early: Ends a frame once both decoders decide all its bits alike.
+        extrinsic: Whether a call on arrays gives the LLRs of the code bits. A graph computes them if they are read.
 
     >>> code = TurboCode()
     >>> llr = 1 - 2.0 * TurboEncoder(code)([0, 1] * 20)
@@ -77,16 +88,22 @@ class TurboDecoder(tg.Subgraph):
     algorithm: Algorithm = "log-map"
     scale: float | None = None
     stop_early: bool = False
+    extrinsic: bool = field(default=False, kw_only=True)
 
     def check(self) -> None:
         require_turbo_code(self.code)
         require_count("iterations", self.iterations, limit=MAX_ITERATIONS)
         self._decoder("constituent")
 
-    def build(self, graph: tg.Graph, llr: tg.LLR) -> TurboDecoded:
-        return TurboDecoded._make(self._iterate(graph, llr))
+    @property
+    def _offered(self) -> frozenset[str]:
+        return frozenset(TurboDecoded._fields) - (frozenset() if self.extrinsic else {"extrinsic"})
 
-    def _iterate(self, graph: tg.Graph, llr: Any) -> tuple[tg.Wire, tg.Wire]:
+    def build(self, graph: tg.Graph, llr: tg.LLR) -> TurboDecoded:
+        info, extrinsics, iterations = self._iterate(graph, llr)
+        return TurboDecoded._make([info, ExtrinsicMultiplexer(self.code)(*extrinsics), iterations])
+
+    def _iterate(self, graph: tg.Graph, llr: Any) -> tuple[tg.Wire, tuple[tg.Wire, tg.Wire], tg.Wire]:
         """Add the loop to a graph. Unlike a call, it gives the wires inside, which have a value for each iteration."""
         interleave, heard = self.code.interleaver, Demultiplexer(self.code)(llr)
         with graph.loop(self.iterations, "turbo") as turbo:
@@ -97,8 +114,8 @@ class TurboDecoder(tg.Subgraph):
             info = interleave.inverse(second.info)
             if self.stop_early:
                 turbo.stop_when(Agreement()(first.info, info))
-            return info, turbo.iteration
+            return info, (first.extrinsic, second.extrinsic), turbo.iteration
 
     def _decoder(self, name: str) -> BCJRDecoder:
         scale = extrinsic_scale(self.algorithm, self.scale)
-        return BCJRDecoder(self.code.constituent, self.algorithm, False, systematic=False, scale=scale, name=name)
+        return BCJRDecoder(self.code.constituent, self.algorithm, systematic=False, scale=scale, name=name)

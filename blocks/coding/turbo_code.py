@@ -10,7 +10,7 @@ import turbograph as tg
 from turbograph.blocks.coding.code import ConvCode
 from turbograph.blocks.coding.gather_kernel import gather_instants, gather_rows
 from turbograph.blocks.coding.puncturing import Pattern, count_sent, info_bits_of, puncturing_pattern, sent_bits
-from turbograph.blocks.coding.qpp import QPPInterleaver
+from turbograph.blocks.coding.qpp import LTE_SIZES, QPPInterleaver
 from turbograph.blocks.framing.interleavers import Interleaver
 from turbograph.blocks.shapes import require_shape
 from turbograph.blocks.simd.layouts import aligned, fills_lanes
@@ -66,7 +66,8 @@ class TurboCode:
 
     def info_bits(self, code_bits: int) -> int:
         """The inverse of `code_bits`. A length that no frame has is an error that names the nearest."""
-        return info_bits_of(self, len(self._pattern), code_bits)
+        is_lte = isinstance(self.interleaver, QPPInterleaver) and self.interleaver.f1 is None
+        return info_bits_of(self, len(self._pattern), code_bits, LTE_SIZES if is_lte else None)
 
     @property
     def _second_columns(self) -> list[int]:
@@ -93,6 +94,13 @@ def _places(code: TurboCode, code_bits: int) -> tuple[int, Array]:
     places = np.full(2 * code.constituent.code_bits(bits), -1, np.int32)
     places[_sources(code, bits)] = np.arange(code_bits)
     return bits, places.reshape(2, -1)
+
+
+def _systematic(code: TurboCode, bits: int) -> slice | None:
+    """The places of the information bits in either encoder's word, if it sends them."""
+    trellis = code.constituent._trellis
+    n = len(trellis.generators)
+    return slice(trellis.info_column, bits * n, n) if trellis.is_systematic else None
 
 
 def require_turbo_code(code: object) -> None:
@@ -139,8 +147,29 @@ class Demultiplexer(tg.Block):
         return Constituents(first, second)
 
     def _share_systematic(self, first: Array, second: Array, bits: int, rng: tg.Random) -> None:
-        trellis = self.code.constituent._trellis
-        if trellis.is_systematic:
-            n = len(trellis.generators)
-            systematic = np.s_[..., trellis.info_column : bits * n : n]
-            second[systematic] = self.code.interleaver.forward(first[systematic], rng)
+        if systematic := _systematic(self.code, bits):
+            second[..., systematic] = self.code.interleaver.forward(first[..., systematic], rng)
+
+
+class ExtrinsicMultiplexer(tg.Block):
+    """The extrinsic LLRs of both encoders' words to those of the turbo code's word.
+
+    A systematic bit's come from the second decoder, whose prior has brought it what the first one found.
+    """
+
+    code: TurboCode
+
+    @property
+    def _shares_draws_with(self) -> tg.Block:
+        return self.code.interleaver
+
+    def compute(
+        self,
+        first: Annotated[tg.Extrinsic, tg.Uncoded("first")],
+        second: Annotated[tg.Extrinsic, tg.Uncoded("second")],
+        rng: tg.Random,
+    ) -> tg.Extrinsic:
+        bits, both = self.code.constituent.info_bits(first.shape[-1]), np.concatenate([first, second], axis=-1)
+        if systematic := _systematic(self.code, bits):
+            both[..., systematic] = self.code.interleaver.backward(second[..., systematic], rng)
+        return both.take(_sources(self.code, bits), axis=-1)

@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 
 import turbograph as tg
+from turbograph.blocks.coding.columns import RowDecoder
 from turbograph.blocks.coding.encoder import Coded
 from turbograph.blocks.coding.frames import end_metrics, layout_for, refuse_nan_in, require_room
 from turbograph.blocks.coding.recursions import Plan
@@ -15,7 +16,7 @@ from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.memory import lane_groups, workspace
 
 
-class ViterbiDecoder(Coded):
+class ViterbiDecoder(RowDecoder, Coded):
     """LLRs of code bits (..., n), and a `prior` (..., k), to the information bits (..., k) of the likeliest word.
 
     There is no delay and no tail. For hard decisions, pass `1 - 2.0 * bits`.

@@ -39,7 +39,10 @@ class _Combiner(CellBlock):
 
 
 class Rake(_Combiner):
-    """Correlates each symbol's fingers with the slot's `taps` (..., slots, branches, span)."""
+    """Correlates each symbol's fingers with the slot's `taps` (..., slots, branches, span).
+
+    It gives what a `Demapper` takes: unbiased `symbols` (..., slots, data), and their `noise_var` (..., slots).
+    """
 
     def compute(self, fingers: tg.Samples, taps: tg.Taps) -> Combined:
         self._require_fit(fingers, taps)
@@ -52,7 +55,7 @@ class ChipEqualizer(_Combiner):
     The filter is R^-1 h for the slot's `taps` h, and its covariance R, `sample_cov` from `SlotCovariance`.
     So it is told no power, and suppresses other cells too. As it is fixed within a slot, it commutes
     with despreading, and is applied to the fingers. `loading` times R's mean diagonal is added to R,
-    which two samples a chip leave nearly singular.
+    which two samples a chip leave nearly singular. The outputs are those of `Rake`.
     """
 
     loading: float = 0.01

@@ -1,7 +1,9 @@
 """The soft-in soft-out linear MMSE equalizers."""
 
+import warnings
+from collections.abc import Mapping
 from dataclasses import field
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -69,7 +71,8 @@ class MMSEEqualizer(Modulated):
 
     For real symbols, such as BPSK, pass `widely_linear=True`, which filters the real and the imaginary part
     apart. The strictly linear filter takes real interference for half as strong as it is, and on a hard
-    channel its LLRs are then so bold that a turbo loop goes astray. Complex symbols are not affected.
+    channel its LLRs are then so bold that a turbo loop goes astray. It is the default, as in the papers, so a
+    loop over real symbols gets a warning unless it chooses. Complex symbols are not affected.
 
         samples    (..., n + W - 1), the full convolution
         taps       (W,) or (..., W)
@@ -82,12 +85,21 @@ class MMSEEqualizer(Modulated):
     """
 
     window: Window = "auto"
-    widely_linear: bool = field(default=False, kw_only=True)
+    widely_linear: bool | None = field(default=None, kw_only=True)
     _is_averaged: ClassVar[bool] = False
 
     def check(self) -> None:
         super().check()
         object.__setattr__(self, "window", checked_window(self.window))
+
+    def _on_wires(self, graph: Any, given: Mapping[str, Any]) -> Any:
+        if self.widely_linear is None and self._alphabet._is_real and "prior" in given and not self._is_averaged:
+            warnings.warn(
+                f"{self._label} is strictly linear, which can make a loop over real symbols diverge: pass "
+                "widely_linear=True, or False to keep it so",
+                stacklevel=3,
+            )
+        return super()._on_wires(graph, given)
 
     def compute(
         self, samples: tg.Samples, taps: tg.Taps, noise_var: tg.Values, prior: tg.Prior | None = None

@@ -13,12 +13,21 @@ from turbograph.blocks.framing.interleavers import Interleaver
 from turbograph.blocks.sources.bits import MAX_LENGTH
 from turbograph.errors import require_choice, require_count
 
+Generators = str | Sequence[int | str] | tb.ConvCode
 InterleaverName = Literal["qpp", "random", "s-random"]
 CODE_75 = tb.ConvCode([0o7, 0o5])
 
 
 def _parts(text: str) -> list[str]:
     return re.split(r"[\s,;]+", text.strip("()[] "))
+
+
+def _is_name(text: str) -> bool:
+    return not re.match(r"[(\[ ]*(0o)?\d+([\s,;)\]]|$)", text)
+
+
+def _is_auto(given: object) -> bool:
+    return isinstance(given, str) and given == "auto"
 
 
 def pattern_from(puncture: str | Sequence[Sequence[int]] | None) -> Sequence[Sequence[int]] | None:
@@ -31,25 +40,32 @@ def pattern_from(puncture: str | Sequence[Sequence[int]] | None) -> Sequence[Seq
 
 
 def code_from(
-    generators: str | Sequence[int | str] | tb.ConvCode,
+    generators: Generators,
     feedback: str | int | None = None,
-    termination: Termination | None = None,
+    termination: Termination | Literal["auto"] = "auto",
     puncture: str | None = None,
-    is_recursive: bool = False,
 ) -> tb.ConvCode:
-    """From octal text such as "13,15", a standard's name, a list or a code. What else is given replaces its own.
-
-    With `is_recursive`, the first of a list of generators is the feedback, unless that is given.
-    """
+    """From octal text such as "13,15", a standard's name, a list or a code. What else is given replaces its own."""
     if isinstance(generators, str):
-        is_name = not re.match(r"[(\[ ]*(0o)?\d+([\s,;)\]]|$)", generators)
-        generators = tb.ConvCode.named(generators) if is_name else _parts(generators)
+        generators = tb.ConvCode.named(generators) if _is_name(generators) else _parts(generators)
+    ending: Any = None if _is_auto(termination) else termination
     if isinstance(generators, tb.ConvCode):
-        given: dict[str, Any] = {"feedback": feedback, "termination": termination, "puncture": pattern_from(puncture)}
+        given: dict[str, Any] = {"feedback": feedback, "termination": ending, "puncture": pattern_from(puncture)}
         return replace(generators, **{name: value for name, value in given.items() if value is not None})
-    if is_recursive and feedback is None and isinstance(generators, Sequence):
-        feedback = next(iter(generators), None)
-    return tb.ConvCode(generators, feedback, termination or "zero", pattern_from(puncture))
+    return tb.ConvCode(generators, feedback, "zero" if ending is None else ending, pattern_from(puncture))
+
+
+def recursive_code_from(generators: Generators, feedback: str | int | None, **others: Any) -> tb.ConvCode:
+    """As `code_from`, where a `feedback` of "auto" is the first generator, or else that of a code that is given."""
+    if not _is_auto(feedback):
+        return code_from(generators, feedback, **others)
+    if isinstance(generators, str) and _is_name(generators):
+        raise tg.InputError(
+            f"{tb.ConvCode.named(generators)}, which {generators!r} names, is not recursive: give the generators in "
+            "octal. Those of LTE's and UMTS's turbo code are 13,15"
+        )
+    listed = _parts(generators) if isinstance(generators, str) else generators
+    return code_from(generators, next(iter(listed), None) if isinstance(listed, Sequence) else None, **others)
 
 
 def interleaver_from(name: InterleaverName, length: int) -> Interleaver:

@@ -18,7 +18,7 @@ def estimator_named(
     burst: tb.BurstFormat,
     profile: tb.Multipath | tb.FixedTaps,
     constellation: str,
-    rank: int | Literal["true", "mdl"],
+    rank: int | Literal["known", "mdl"],
 ) -> tg.Block | None:
     require_choice("estimator", name, get_args(Estimator))
     span, energy = profile.span, profile.energy
@@ -34,7 +34,7 @@ def estimator_named(
         case "sb-ml":
             return tb.SingleBlockEstimator(burst, span, "ml", energy=energy)
         case "mb-ml":
-            return tb.MultiBlockEstimator(burst, span, profile.rank if rank == "true" else rank, energy=energy)
+            return tb.MultiBlockEstimator(burst, span, profile.rank if rank == "known" else rank, energy=energy)
         case "mb-ml-true":
             return tb.TrueSubspaceEstimator(burst, span, profile, energy=energy)
         case "bayes":

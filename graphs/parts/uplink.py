@@ -17,7 +17,7 @@ from turbograph.messages import Array
 
 Estimator = Literal["known", "fr", "sb", "mb-s", "mb-t", "mb-st", "bayes"]
 Detector = Literal["window", "block", "ep"]
-Rank = int | Literal["true", "mdl"]
+Rank = int | Literal["known", "mdl"]
 MAX_FRAME_SAMPLES = 20_000_000
 
 
@@ -86,8 +86,8 @@ class Uplink:
                 self.burst,
                 profile.span,
                 name,
-                self._spatial_rank(profile) if spatial == "true" else spatial,
-                profile.rank if temporal == "true" else temporal,
+                self._spatial_rank(profile) if spatial == "known" else spatial,
+                profile.rank if temporal == "known" else temporal,
                 spreading=self.spreading,
                 forgetting=forgetting,
                 channel=self.channel if is_told else None,

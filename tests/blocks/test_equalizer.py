@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -113,3 +115,14 @@ def test_the_first_pass_stays_exact_where_the_spectrum_has_nulls(taps, snr_db):
     taps, noise_var = np.array(taps, "F"), 10 ** (-snr_db / 10)
     samples, prior = received(np.random.default_rng(5), "qpsk", 301, taps, noise_var, 0)
     assert_near_dense("qpsk", None, samples, taps, noise_var, prior)
+
+
+def test_a_loop_over_real_symbols_is_asked_to_choose_its_filter():
+    graph = tg.Graph()
+    inputs = graph.input(tg.Samples, "samples"), PROAKIS_C, 0.3, graph.input(tg.LLR, "prior")
+    with pytest.warns(UserWarning, match="widely_linear=True"):
+        MMSEEqualizer("bpsk")(*inputs)
+    with warnings.catch_warnings(action="error"):
+        MMSEEqualizer("bpsk")(*inputs[:3])
+        for chosen in (MMSEEqualizer("qpsk"), *(MMSEEqualizer("bpsk", widely_linear=flag) for flag in (False, True))):
+            chosen(*inputs)

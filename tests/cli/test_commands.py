@@ -155,3 +155,7 @@ def test_bad_input_is_one_line_and_status_2_and_leaves_nothing(cli, words, messa
     assert message in last
     assert all(line.startswith("Preparing") for line in progress)
     assert [file.name for file in Path().iterdir()] == ["broken.py"]
+
+
+def test_an_unknown_parameter_is_guessed_from_its_value(cli):
+    assert "did you mean 'equalizer'" in cli("run", "turbo-equalizer", "--set", "detector=ep").err

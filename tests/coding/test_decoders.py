@@ -252,6 +252,7 @@ def test_a_long_frame_keeps_only_checkpoints():
 @pytest.mark.parametrize("code", [RECURSIVE, PUNCTURED])
 @pytest.mark.parametrize("bits", [1, 29, 9000])
 @pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.filterwarnings("ignore:.*columns is a frame")
 def test_llrs_in_fortran_order_give_the_same_bits(code, bits, order):
     _, llr, prior = received(code, bits, frames=32)
     llr[17] *= 100  # It leaves the range of probabilities, and is decoded again.

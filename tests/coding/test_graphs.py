@@ -8,7 +8,7 @@ import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.graphs.bicm_id import bicm_id
 from turbograph.graphs.conv_code import conv_code
-from turbograph.graphs.parts.codes import code_from
+from turbograph.graphs.parts.codes import code_from, recursive_code_from
 from turbograph.graphs.serial_code import serial_code
 from turbograph.graphs.turbo_code import turbo_code
 
@@ -67,7 +67,7 @@ def test_no_result_depends_on_the_batch():
 
 
 def test_codes_from_text():
-    assert code_from("13,15", "13") == code_from("[13 15]", is_recursive=True) == tb.ConvCode([0o13, 0o15], 0o13)
+    assert code_from("13,15", "13") == recursive_code_from("[13 15]", "auto") == tb.ConvCode([0o13, 0o15], 0o13)
     assert code_from("802.11", puncture="110,101") == code_from("802.11-3/4") == tb.ConvCode.named("802.11-3/4")
     for make, message in [
         (lambda: conv_code(generators="19,15"), "must be octal"),
@@ -76,4 +76,12 @@ def test_codes_from_text():
         (lambda: turbo_code(bits=1000), "use 992 or 1008 bits"),
     ]:
         with pytest.raises(tg.InputError, match=message):
+            make()
+
+
+def test_options_of_a_recursive_code_mean_what_they_say():
+    assert recursive_code_from("13,15", None) == tb.ConvCode([0o13, 0o15])
+    assert recursive_code_from(tb.ConvCode([0o13, 0o15], 0o15), "auto").feedback == 0o15
+    for make in (lambda: turbo_code(generators="lte"), lambda: serial_code(inner="umts")):
+        with pytest.raises(tg.InputError, match="is not recursive"):
             make()

@@ -1,5 +1,7 @@
 """Turbo codes and their interleavers."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -56,12 +58,39 @@ def test_decoder_is_the_textbook_loop(algorithm, scale):
     words = [np.hstack([np.stack([own[j], parities[j]], axis=2).reshape(32, 80), tails[j]]) for j in (0, 1)]
     prior = np.zeros((32, 40))
     for _ in range(3):
+        steps, tails = [], []
         for j, order in enumerate([QPP_40, np.argsort(QPP_40)]):
-            info = reference.bcjr(LTE.constituent, words[j], prior, algorithm)[0]
+            info, extrinsic = reference.bcjr(LTE.constituent, words[j], prior, algorithm)
             info, prior = info[:, order], scale * (info - prior - own[j])[:, order]
+            steps.append(extrinsic[:, 1:80:2])
+            tails.append(extrinsic[:, 80:])
+    extrinsic = scale * np.hstack([np.stack([info - systematic, *steps], axis=2).reshape(32, 120), *tails])
     for frames in (32, 5):
         decoded = tb.TurboDecoder(LTE, 3, algorithm)(llr[:frames])
+        assert decoded.extrinsic is None
         assert_allclose(decoded.info.clip(-25, 25), info[:frames].clip(-25, 25), atol=1e-3)
+        found = tb.TurboDecoder(LTE, 3, algorithm, extrinsic=True)(llr[:frames]).extrinsic
+        assert_allclose(found.clip(-18, 18), extrinsic[:frames].clip(-18, 18), atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "code", [LTE, tb.TurboCode(interleaver=tb.RandomInterleaver(), puncture=[[1, 1], [1, 0], [0, 1]])]
+)
+def test_decoder_closes_an_equalizers_loop(code):
+    interleave, taps = tb.RandomInterleaver(name="outer"), [0.407, 0.815, 0.407]
+    graph, noise_var = tg.Graph(), tb.noise_var_for(4.5, code.rate, 2)
+    bits = graph.source(tb.RandomBits(1024))
+    samples = tb.AWGN(noise_var)(tb.FIR()(tb.Mapper("qpsk")(interleave(tb.TurboEncoder(code)(bits))), taps))
+    with graph.loop(5, "outer_loop") as outer:
+        prior = outer.feedback(tg.LLR)
+        detected = tb.MMSEEqualizer("qpsk")(samples, taps, noise_var, prior)
+        decoded = tb.TurboDecoder(code, 3, stop_early=True)(interleave.inverse(detected))
+        with pytest.raises(tg.WiringError, match="pass them through outer"):
+            prior.connect(decoded.extrinsic)
+        prior.connect(interleave(decoded.extrinsic))
+        graph.measure(tb.ErrorRate()(bits, decoded.info))
+    ber = graph.run(32).mean("ber")
+    assert ber[-1] < ber[0] / 5
 
 
 @pytest.mark.parametrize("interleaver", [tb.RandomInterleaver(), tb.RandomInterleaver(3), tb.SRandomInterleaver()])
@@ -95,6 +124,8 @@ def test_each_frame_stops_by_itself():
     [
         (lambda: tb.TurboEncoder(LTE)(some_bits(1000)), "use 992 or 1008 bits"),
         (lambda: tb.TurboDecoder(LTE)(np.zeros(133)), "nearest have 132"),
+        (lambda: tb.TurboDecoder(LTE)(np.zeros(3087)), r"nearest have 3084 \(for 1024 bits\) or 3180"),
+        (lambda: tb.TurboDecoder(LTE)(np.zeros(30_000)), r"nearest have 18444 \(for 6144 bits\)$"),
         (lambda: tb.TurboDecoder(LTE)(some_bits(132)), "hard bits"),
         (lambda: tb.TurboDecoder(LTE)(np.full(132, np.nan)), "llr holds NaN"),
         (lambda: tb.TurboDecoder(LTE, 0), "iterations"),
@@ -127,3 +158,27 @@ def test_full_groups_of_frames_decode_as_ragged_ones_do(code):
     llr[3] *= 100
     decode = tb.TurboDecoder(code, 3)
     assert_array_equal(decode(llr, seed=2).info[:31], decode(llr[:31], seed=2).info)
+
+
+@pytest.mark.parametrize("stop_early", [False, True])
+@pytest.mark.parametrize("frames", [16, 21, 48])
+def test_the_order_in_memory_changes_nothing(frames, stop_early):
+    llr = noisy(tb.TurboEncoder(LTE)(some_bits(frames, 104)), mean=1.6).astype("f")
+    decode = tb.TurboDecoder(LTE, 5, stop_early=stop_early, extrinsic=True)
+    alone = [decode(row) for row in llr]
+    for stored in (llr, np.asfortranarray(llr), np.repeat(llr, 2, axis=1)[:, ::2]):
+        for found, expected in zip(decode(stored), zip(*alone, strict=True), strict=True):
+            assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize(
+    "decode", [tb.BCJRDecoder(LTE.constituent), tb.ViterbiDecoder(LTE.constituent), tb.TurboDecoder(LTE)]
+)
+def test_frames_in_columns_are_pointed_out(decode):
+    with pytest.raises(tg.InputError, match=r"each of its 5 columns is a frame, as in MATLAB, pass llr\.T"):
+        decode(np.zeros((180, 5)))
+    with pytest.warns(UserWarning, match=r"as 180 frames.* pass llr\.T"):
+        decode(np.zeros((180, 132), order="F"))
+    with warnings.catch_warnings(action="error"):
+        decode(np.zeros((180, 132)))
+        decode(np.zeros((132, 180), order="F"))

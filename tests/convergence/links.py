@@ -6,6 +6,7 @@ import numpy as np
 
 import turbograph as tg
 from turbograph import blocks as tb
+from turbograph.graphs.turbo_equalizer import turbo_equalizer
 
 CODE = tb.ConvCode([0o7, 0o5])
 PROAKIS_C = [0.227, 0.460, 0.688, 0.460, 0.227]
@@ -94,6 +95,19 @@ def flipped_link(place: str | None) -> tg.Graph:
     if place:
         with graph.beside(wire := graph[names[place]]):
             graph.drive(wire, Flip()(wire))
+    return graph
+
+
+class Leak(tg.Block):
+    def compute(self, llr: tg.LLR, prior: tg.Prior | None = None) -> tg.Extrinsic:
+        return llr if prior is None else llr + prior
+
+
+def leaking_link() -> tg.Graph:
+    """Its equalizer calls a-posteriori LLRs extrinsic."""
+    graph = turbo_equalizer(5, channel="proakis-c", estimator="known", iterations=6, blocks=4)
+    with graph.beside(wire := graph["equalizer"]):
+        graph.drive(wire, Leak()(wire, graph["prior"]))
     return graph
 
 

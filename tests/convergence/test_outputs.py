@@ -141,6 +141,20 @@ def test_a_flipped_sign_anywhere_in_the_loop_is_pointed_out(place, tmp_path):
     assert str(convergence.load_charts(tmp_path / "exit.json")[0]) == str(chart)
 
 
+@pytest.mark.parametrize("place", [None, "detected", "prior"])
+def test_a_run_points_out_a_flipped_sign_too(place, tmp_path, capsys):
+    link = f"{Path(links.__file__)}:flipped_link"
+    assert (
+        main(["run", link, "--set", f"place={place}", "--frames", "16", "--workers", "1", "--out", str(tmp_path)]) == 0
+    )
+    assert ("flip the sign" in capsys.readouterr().out) == (place is not None)
+
+
+def test_a_half_that_passes_its_prior_on_is_pointed_out(charts):
+    assert "output extrinsic" in str(convergence.exit_chart(links.leaking_link(), frames=8, points=7))
+    assert "output extrinsic" not in str(charts[1])
+
+
 def test_a_chart_is_the_same_for_any_workers(tmp_path, monkeypatch):
     monkeypatch.setattr(running, "LARGEST_BATCH", 2)
     for count in (1, 3):

@@ -32,7 +32,7 @@ def _without_advice():
 @example("7,5", "1" * 5000, None)
 def test_any_text_is_a_code_or_is_refused(generators, feedback, puncture):
     with suppress(tg.InputError):
-        code = code_from(generators, feedback, None, puncture)
+        code = code_from(generators, feedback, "auto", puncture)
         assert code.generators == tuple(int(digits, 8) for digits in re.findall("(?:0o)?([0-7]+)", generators))
 
 

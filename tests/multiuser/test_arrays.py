@@ -97,7 +97,7 @@ def test_each_user_has_its_own_channel_error():
     [
         (lambda: tb.ChannelTaps("c1", array=ARRAY), "needs the paths' angles"),
         (lambda: tb.ChannelTaps("proakis-c", array=ARRAY), "do not fade"),
-        (lambda: tb.ChannelTaps(PATHS, array=4), "must be a LinearArray"),
+        (lambda: tb.ChannelTaps(PATHS, array="4"), "must be a LinearArray"),
         (lambda: tb.ChannelTaps(PATHS, array=np.cos)(seed=0), "steering vector"),
         (lambda: tb.ChannelTaps(PATHS, users=2), "need an array"),
         (lambda: tb.ChannelTaps(PATHS, 100, drift=tb.Drift(delay=0.1)), "leave the taps"),
@@ -114,3 +114,10 @@ def test_each_user_has_its_own_channel_error():
 def test_bad_input_is_named(make, message):
     with pytest.raises(tg.InputError, match=message):
         make()
+
+
+def test_a_number_of_antennas_fade_independently():
+    profile = tb.Multipath([0, 1.5], [3, 1], span=8)
+    taps = tb.ChannelTaps(profile, 1000, array=3, users=2)(seed=0, frames=4).reshape(4000, 48)
+    expected = np.kron(np.eye(6), profile.covariance) / 3
+    assert np.abs(taps.T @ taps.conj() / 4000 - expected).max() < 4 * np.abs(expected).max() / np.sqrt(4000)

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from turbograph.cli import options
-from turbograph.errors import InputError, require_number
+from turbograph.errors import SIGN_HINT, InputError, require_number
 from turbograph.experiments import storage, style, tables
 from turbograph.experiments.plots import plot_results
 from turbograph.experiments.results import Results
@@ -12,6 +12,7 @@ from turbograph.experiments.stopping import Stop
 from turbograph.experiments.sweeps import Means, conduct
 
 MAT = "results.mat"
+GUESSING = 0.35  # A decoder that takes negated LLRs has a BER from about 0.4 up.
 
 
 def run(
@@ -75,12 +76,24 @@ def run(
         options.print_json(_document(results, target))
         return
     print(results, end="\n\n")
+    if suspicion := _suspicion(results):
+        print(suspicion, end="\n\n")
     if target is not None:
         print(tables.of_requirements(results, target).text(), end="\n\n")
     if profile:
         print(tables.of_profile(results).text(), end="\n\n")
     print(f"Simulated {tables.counted(sum(point.frames for point in results.points))} in {results.seconds:.1f} s")
     options.print_saved(folder, [storage.RESULTS, storage.TABLE, storage.PLOT, *[MAT] * mat])
+
+
+def _suspicion(results: Results) -> str | None:
+    """Words for a BER that no sound receiver has, beyond chance."""
+    ends = [(p.estimate("ber", 1), p.estimate("ber")) for p in results.points if "ber" in p._sums and p.frames]
+    if ends and all(last.low > GUESSING for _, last in ends):
+        return f"The receiver does little better than guess, or worse. Is the SNR far too low? {SIGN_HINT}"
+    if any(last.low > 1.5 * first.high for first, last in ends):
+        return f"The BER rises with the iterations: `turbograph exit` checks each half of the loop. {SIGN_HINT}"
+    return None
 
 
 def _require_curve(target: float, axes: dict[str, tuple[Any, ...]]) -> None:

@@ -7,12 +7,14 @@ from typing import Any
 
 from turbograph.arguments import require_type
 from turbograph.convergence.curves import TransferCurve, exit_curves
-from turbograph.convergence.prediction import SIGN_HINT, TARGET, Prediction, predict, require_goal
+from turbograph.convergence.prediction import TARGET, Prediction, predict, require_goal
 from turbograph.convergence.trajectories import Trajectory, measure_trajectory
+from turbograph.errors import SIGN_HINT
 from turbograph.experiments.tables import Table, number, title_of
 from turbograph.graph import Graph
 
 TELLING = 0.05  # Of an information or a scale: far more than chance gives.
+SHORTFALL = 0.1  # Of the information after the last iteration.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +65,12 @@ class ExitChart:
             f"The tunnel to {self.target:g} is {'open' if foretold.is_open else 'closed'}: by the mean curves, "
             f"{self.curves[1].name} settles at {foretold.fixed_point:.3f} in iteration {foretold.iterations_needed}."
         ]
+        if foretold.back[-1] - self.trajectory.back[-1] > SHORTFALL:
+            lines.append(
+                f"The loop itself ends at {self.trajectory.back[-1]:.3f}, far below the curves' "
+                f"{foretold.back[-1]:.3f}. Is each half's output extrinsic, with no part of a bit's own prior in it? "
+                "Short frames and a narrow tunnel cause this too."
+            )
         return lines + list(filter(None, map(_fault, self.curves)))
 
 

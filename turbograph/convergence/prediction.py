@@ -16,7 +16,6 @@ TARGET = 0.95  # Past the narrows of any useful loop, and short of where a non-r
 SETTLED = 1e-3
 FEWEST_ERRORS = 20
 LONGEST_COURSE = 1000
-SIGN_HINT = "Does a block flip the sign of LLRs? Here they are log P(0) / P(1): positive for bit 0."
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import Any
 
 from turbograph.arguments import checked
 from turbograph.convergence.curves import exit_curves
-from turbograph.convergence.prediction import SIGN_HINT, TARGET, predict, require_goal
-from turbograph.errors import InputError, require_number
+from turbograph.convergence.prediction import TARGET, predict, require_goal
+from turbograph.errors import SIGN_HINT, InputError, require_number
 from turbograph.graph import Graph
 
 LOWEST_DB, HIGHEST_DB = -20.0, 50.0

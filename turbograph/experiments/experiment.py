@@ -129,7 +129,7 @@ class Experiment:
     def _named(self, what: str, given: Any) -> dict[str, Any]:
         if not isinstance(given, Mapping | None):
             raise InputError(f"{what} must map names of parameters to values, got {given!r}")
-        return {self.recipe.known(str(name)): value for name, value in (given or {}).items()}
+        return {self.recipe.known(str(name), value): value for name, value in (given or {}).items()}
 
     @property
     def axes(self) -> dict[str, tuple[Any, ...]]:

@@ -67,7 +67,7 @@ def _table(document: Mapping[str, Any], name: str) -> dict[str, Any]:
 
 def parse_settings(recipe: Recipe, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     """Names with text or TOML values, as a graph's parameters."""
-    return {recipe.known(name): recipe.parse(name, given) for name, given in pairs}
+    return {recipe.known(name, given): recipe.parse(name, given) for name, given in pairs}
 
 
 def parse_axes(recipe: Recipe, pairs: Iterable[tuple[str, Any]]) -> dict[str, list[Any]]:

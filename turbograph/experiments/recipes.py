@@ -56,16 +56,17 @@ class Recipe:
             return None | int | float | str
         return int | float if kind is int else kind if kind in (bool, float, complex, str, tuple, list) else Any
 
-    def known(self, name: str) -> str:
+    def known(self, name: str, value: Any = None) -> str:
         """The parameter that `name` means, which may be typed with hyphens or capitals."""
         for spelling in (name, name.strip().replace("-", "_"), name.strip().replace("-", "_").lower()):
             if spelling in self.parameters:
                 return spelling
-        raise unknown(f"parameter of {self.name}", name, self.parameters)
+        takers = [other for other, kind in self.parameters.items() if values.is_named_by(kind.annotation, value)]
+        raise unknown(f"parameter of {self.name}", name, self.parameters, likely=takers)
 
     def parse(self, name: str, given: Any) -> Any:
         """Text, or a value from a TOML file, as a value of the parameter `name`."""
-        name = self.known(name)
+        name = self.known(name, given)
         return values.parse(name, given, self.parameters[name].annotation)
 
     def completed(self, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -59,6 +59,12 @@ def describe(annotation: Any) -> str:
     return " or ".join(dict.fromkeys(words)) or "an object, given from Python"
 
 
+def is_named_by(annotation: Any, given: Any) -> bool:
+    """Whether `given` is one of the words that this type lists."""
+    listed = [get_args(option) for option in arguments.options(annotation) if get_origin(option) is Literal]
+    return isinstance(given, str) and any(given in words for words in listed)
+
+
 def _options(annotation: Any) -> list[Any]:
     return [kind for option in arguments.options(annotation) for kind in (_GUESSES if option is Any else [option])]
 
