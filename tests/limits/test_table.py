@@ -58,6 +58,7 @@ CONSTANTS = {
     "points on a curve": "convergence.settings.MOST_POINTS",
     "frames for a curve": "convergence.settings.MOST_FRAMES",
     "charts in one command": "cli.exit.MOST_CHARTS",
+    "rows or columns of panels": "experiments.study.MOST_PANELS",
     "code bits in the batches of all threads": "graphs.bench.MAX_CODE_BITS",
     "a table, a Python file or SigMF metadata": "textfiles.MAX_TEXT_BYTES",
     "a TOML profile or experiment": "textfiles.MAX_TOML_BYTES",

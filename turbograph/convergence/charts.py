@@ -65,13 +65,14 @@ class ExitChart:
             f"The tunnel to {self.target:g} is {'open' if foretold.is_open else 'closed'}: by the mean curves, "
             f"{self.curves[1].name} settles at {foretold.fixed_point:.3f} in iteration {foretold.iterations_needed}."
         ]
-        if foretold.back[-1] - self.trajectory.back[-1] > SHORTFALL:
+        faults = list(filter(None, map(_fault, self.curves)))
+        if not faults and foretold.back[-1] - self.trajectory.back[-1] > SHORTFALL:
             lines.append(
                 f"The loop itself ends at {self.trajectory.back[-1]:.3f}, far below the curves' "
                 f"{foretold.back[-1]:.3f}. Is each half's output extrinsic, with no part of a bit's own prior in it? "
                 "Short frames and a narrow tunnel cause this too."
             )
-        return lines + list(filter(None, map(_fault, self.curves)))
+        return lines + faults
 
 
 def _fault(curve: TransferCurve) -> str | None:

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+MOST_PANELS = 16
 CLAIMS = "claims.json"
 
 
@@ -79,7 +80,9 @@ class Study:
 
     def axes(self, rows: int = 1, columns: int = 1) -> list["Axes"]:
         """The panels of the figure, row by row. For any other layout, set `figure` instead."""
-        panels = style.new_axes(require_count("rows", rows, limit=16), require_count("columns", columns, limit=16))
+        panels = style.new_axes(
+            require_count("rows", rows, limit=MOST_PANELS), require_count("columns", columns, limit=MOST_PANELS)
+        )
         self.figure = panels[0].get_figure()  # type: ignore[assignment]
         return panels
 
