@@ -24,9 +24,8 @@ PILOT = np.complex64((1 + 1j) / 2**0.5)  # Under the scrambling, one sequence of
 class Cell:
     """Users with these `spreading` factors, of which the first is ours and starts each slot with `pilots` symbols.
 
-    Every pilot is (1 + j) / sqrt(2), and the data are QPSK.
-    `code_indices` picks each user's OVSF code; without it, free codes are allocated. Our chips have unit
-    power, and all users' symbols have the same energy.
+    Every pilot is (1 + j) / sqrt(2), and the data are QPSK. `code_indices` picks each user's OVSF code; without it,
+    free codes are allocated. Our chips have unit power, and all users' symbols have the same energy.
 
     >>> cell = Cell([256, 128, 16])
     >>> cell.codes, cell.power, cell.data

@@ -77,11 +77,11 @@ def predicted_array_mse(
 ) -> float:
     """E|estimate - H|^2 / E|H|^2 for a `SpaceTimeEstimator`, as a mean over users, who each have a mean energy of 1.
 
-    These are Tables 3.1 and 3.2 of Nicoli and Spagnolini.
-    The data are independent chips of the mean variance `symbol_var`, and 1 leaves the training alone. The forms
-    hold for long training and data, true ranks and, for the MB methods, true subspaces. That of "sb" depends
-    on the fading, and is averaged over fixed draws of it. What the soft symbols miss is noise with the
-    covariance of the unweighted channel, which the tables print as that of the weighted one.
+    These are Tables 3.1 and 3.2 of Nicoli and Spagnolini. The data are independent chips of the mean variance
+    `symbol_var`, and 1 leaves the training alone. The forms hold for long training and data, true ranks and, for
+    the MB methods, true subspaces. That of "sb" depends on the fading, and is averaged over fixed draws of it. What
+    the soft symbols miss is noise with the covariance of the unweighted channel, which the tables print as that of
+    the weighted one.
     """
     require_choice("estimator", estimator, get_args(Method))
     symbol_var = require_number("symbol_var", symbol_var, 0, 1)
