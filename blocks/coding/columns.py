@@ -1,5 +1,6 @@
 """Notices LLRs that come with a frame in each column, as MATLAB saves them."""
 
+import functools
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -15,10 +16,9 @@ class RowDecoder(tg.Block):
 
     def _on_arrays(self, given: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
         llr, code = given["llr"], self.code  # type: ignore[attr-defined]
-        if not (isinstance(llr, np.ndarray) and llr.ndim == 2 and len(llr) > llr.shape[1] > 1):
-            return super()._on_arrays(given, seed, frames)
-        hint = f"If each of its {llr.shape[1]} columns is a frame, as in MATLAB, pass llr.T"
-        if _is_length(code, len(llr)):
+        is_tall = isinstance(llr, np.ndarray) and llr.ndim == 2 and len(llr) > llr.shape[1] > 1
+        if is_tall and _is_length(code, len(llr)):
+            hint = f"If each of its {llr.shape[1]} columns is a frame, as in MATLAB, pass llr.T"
             if not _is_length(code, llr.shape[1]):
                 raise tg.InputError(f"llr is shaped {llr.shape}, but no frame has {llr.shape[1]} code bits. {hint}")
             if llr.flags.f_contiguous:  # Many short frames are common, but seldom stored column by column.
@@ -26,6 +26,7 @@ class RowDecoder(tg.Block):
         return super()._on_arrays(given, seed, frames)
 
 
+@functools.lru_cache(maxsize=64)
 def _is_length(code: Code, code_bits: int) -> bool:
     try:
         code.info_bits(code_bits)
