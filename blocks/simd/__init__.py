@@ -5,6 +5,6 @@ are independent, though: each lane of a vector holds another one, and the algori
 for a single frame. No lane affects another, so no result depends on the batch.
 
 `lanes` has the vector type, `memory` moves arrays into it and back, `layouts` allocates results,
-`functions` has exp and log, and `compiler` makes cached kernels. Kernels check no bounds: the block around
-one validates first.
+`functions` has exp and log, `integers` has fixed-point vectors, and `compiler` makes cached kernels. Kernels check
+no bounds: the block around one validates first.
 """
