@@ -78,3 +78,19 @@ def test_the_required_value_is_interpolated_in_the_logarithm():
     assert curve.required(1.5e-4).high == math.inf
     assert math.isnan(curve.required(0.5).value)
     assert math.isnan(curve.required(1e-5).value)
+
+
+@pytest.mark.parametrize("frames", [2, 3, 8, 100])
+def test_a_mean_gets_students_interval(frames):
+    values = np.random.default_rng(0).normal(size=frames) + 0.5
+    values[0] = -1.5
+    _, *found = interval(values, 1)
+    assert found == pytest.approx(list(stats.ttest_1samp(values, 0).confidence_interval()))
+
+
+@pytest.mark.parametrize("frames", [3, 8])
+def test_with_a_small_scatter_the_other_intervals_tend_to_students(frames):
+    errors = np.random.default_rng(0).normal(1e8, 1e5, frames).round()
+    low, high = stats.ttest_1samp(errors / 1e10, 0).confidence_interval()
+    assert interval(errors, 1e10).low == pytest.approx(low, abs=(high - low) / 200)
+    assert interval(errors / 1e10, 1)[1:] == pytest.approx((low, high), abs=(high - low) / 200)

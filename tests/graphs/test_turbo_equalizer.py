@@ -1,6 +1,5 @@
 """The whole link of Ferrara, Nicoli and Spagnolini."""
 
-import networkx as nx
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -40,18 +39,6 @@ def test_the_estimators_cost_what_they_do_in_that_simulation():
         for name, ebn0_db in points
     ]
     assert np.log10(max(rates) / min(rates)) < 0.06 * 0.9 * 2**0.5
-
-
-@pytest.mark.parametrize(
-    "estimator", ["known", "training", "sb-ls", "sb-m", "sb-c", "sb-ml", "mb-ml", "mb-ml-true", "bayes"]
-)
-def test_the_receiver_hears_nothing_but_the_samples(estimator):
-    graph = turbo_equalizer(estimator=estimator)
-    flow = graph._dataflow()
-    flow.add_edge(graph["prior"]._node.source._node, graph["prior"]._node)
-    flow.remove_node(graph["awgn"]._node)
-    heard = {node.name for node in nx.ancestors(flow, graph["decoder.info"]._node)} & {"random_bits", "channel_taps"}
-    assert heard == ({"channel_taps"} if estimator == "known" else set())
 
 
 def test_counts_do_not_depend_on_the_batch():

@@ -10,8 +10,8 @@ from scipy.linalg import convolution_matrix
 import turbograph as tg
 from tests.reference.link import complex_normal
 from turbograph import blocks as tb
-from turbograph.blocks.estimation.two_sided import shrink_taps
-from turbograph.blocks.estimation.weighted import weighted_equations
+from turbograph.blocks.estimation.two_sided import Shrunk, shrink_taps
+from turbograph.blocks.estimation.weighted import weighted_equations, weighted_fit
 
 BURST = tb.BurstFormat(tb.zadoff_chu(31, prefix=15), 100, guard=15, blocks=20)
 ESTIMATOR = tb.BayesEstimator(BURST, 16)
@@ -41,6 +41,15 @@ def test_weighted_equations_against_dense_algebra(branches, streams, span, count
         assert_allclose(ours.matched[block, branch, 0], weighted @ samples[block, branch], atol=1e-4)
 
 
+def test_the_weighted_fits_error_is_the_mean_over_blocks_of_uneven_strength():
+    mean, strengths = complex_normal(np.random.default_rng(0), 30), np.array([0.1, 3, 40])
+    known = tg.SoftSymbols(np.tile(mean.astype("F"), (1, 3, 1, 1)), np.full((1, 3, 1, 30), 0.5, "f"))
+    first = Shrunk(np.sqrt(strengths / 4).reshape(1, 3, 1, 1, 1) * np.ones(4), np.zeros((1, 1, 1, 1)))
+    _, errors = weighted_fit(np.zeros((1, 3, 1, 27), "F"), known, first)
+    matrix = convolution_matrix(mean, 4, "valid")
+    assert_allclose(errors[0, 0, 0], np.mean(1 + 0.5 * strengths) * np.linalg.inv(matrix.conj().T @ matrix), atol=1e-5)
+
+
 def test_one_branch_is_shrunk_by_the_rule_for_singular_values():
     rng = np.random.default_rng(0)
     noisy = complex_normal(rng, 20, 3) @ complex_normal(rng, 3, 16) + complex_normal(rng, 20, 16)
@@ -61,6 +70,17 @@ def test_the_noise_is_what_the_estimated_taps_leave(noise_var, is_soft):
     assert abs(found.noise_var.mean() - noise_var - error) < sampling + 0.25 * error
     assert error > 4 * sampling  # Or this would pass with the error left out.
     assert found.noise_cov is None
+
+
+@pytest.mark.parametrize("amplitude", [1, 2])
+def test_at_an_array_the_noise_holds_the_errors_of_all_users_at_their_chips_power(amplitude):
+    burst, chips = tb.BurstFormat(tb.midambles(40, 4, 5), 16, 5, 20), amplitude * tb.walsh_codes(4)
+    taps = complex_normal(np.random.default_rng(0), 8, 20, 2, 4, 6)
+    symbols = tb.Mapper("qpsk")(np.random.default_rng(1).integers(2, size=(8, 20, 4, 8)))
+    clean = tb.FIR(tail=False, mimo=True)(tb.Framer(burst)(tb.Spreader(4)(symbols, chips)), taps)
+    found = tb.BayesEstimator(burst, 6, spreading=4)(tb.AWGN(0.01)(clean, seed=0), None, chips)
+    error = amplitude**2 * np.square(np.abs(found.taps - taps)).sum(axis=(-2, -1)).mean()
+    assert np.diagonal(found.noise_cov, axis1=1, axis2=2).real.mean() - 0.01 == pytest.approx(error, rel=0.15)
 
 
 def test_scale_and_batch_change_nothing():

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.linalg import convolution_matrix
 
 import turbograph as tg
@@ -119,6 +120,31 @@ def test_mdl_finds_a_clear_rank(snapshots):
     data = reference.complex_normal(np.random.default_rng(0), 50, 16, snapshots)
     data[:, :3] *= 30
     assert np.median(mdl_rank(np.linalg.eigvalsh(data @ data.conj().swapaxes(1, 2)), snapshots)) == 3
+
+
+@pytest.mark.parametrize(("size", "snapshots"), [(4, 9), (16, 20), (8, 500)])
+def test_mdl_is_wax_and_kailaths_criterion(size, snapshots):
+    """The powers fall by steps of 1 to 6 dB into the noise, so that the weakest ones test the penalty."""
+    rng = np.random.default_rng(0)
+    powers = 1 + 100 * 10 ** (-rng.uniform(0.1, 0.6, (100, 1)) * np.arange(size)) * (np.arange(size) < size - 2)
+    data = reference.complex_normal(rng, 100, size, snapshots) * np.sqrt(powers)[..., None]
+    rising = np.linalg.eigvalsh(data @ data.conj().swapaxes(1, 2))
+
+    def length(rank):
+        noise = rising[:, : size - rank]
+        misfit = -snapshots * (size - rank) * np.log(stats.gmean(noise, axis=1) / noise.mean(axis=1))
+        return misfit + rank * (2 * size - rank) * np.log(snapshots) / 2
+
+    expected = 1 + np.argmin([length(rank) for rank in range(1, size)], axis=0)
+    assert len(set(expected)) > 1
+    assert mdl_rank(rising, snapshots).tolist() == expected.tolist()
+
+
+def test_the_measured_energy_is_the_channels_without_the_noise():
+    _, samples, soft = frames_of(PAPER, 1, 3, noise_var=2)
+    energy = np.mean(np.abs(samples[..., 46 + 15 : 46 + 215]) ** 2) - 2  # Of the samples that data alone reach.
+    measured, given = (tb.SingleBlockEstimator(PAPER, 16, energy=value)(samples, 2, soft) for value in (None, energy))
+    assert_allclose(measured, given, atol=1e-5)
 
 
 def test_mdl_and_a_measured_energy_lose_little():

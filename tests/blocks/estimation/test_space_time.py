@@ -133,6 +133,12 @@ def test_the_running_mean_has_exponential_weights():
     assert Pool(0.6)(values)[0, -1] == pytest.approx(np.average(values[0], weights=weights))
 
 
+@pytest.mark.parametrize("forgetting", [None, 0, 0.6, 1])
+def test_a_means_size_is_the_inverse_of_its_variance(forgetting):
+    responses = Pool(forgetting)(np.eye(7))  # To each block alone.
+    np.testing.assert_allclose(Pool(forgetting).sizes(7), 1 / np.square(np.abs(responses)).sum(axis=0))
+
+
 def test_tracking_follows_drift_that_a_whole_frame_blurs():
     burst, _, taps, _, samples, _ = uplink(blocks=200, noise_var=0.01, drift=tb.Drift(0.1, 0.004))
     whole, tracked, full = (

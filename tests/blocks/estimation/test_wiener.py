@@ -114,6 +114,15 @@ def test_a_spikes_power_and_alignment(count, size):
         assert abs(error.mean()) < 4 * error.std() / 30**0.5
 
 
+def test_no_other_scale_improves_bayes_on_a_weak_path():
+    """The error of an MMSE estimate is orthogonal to it, though the path's direction is found only roughly."""
+    rng = np.random.default_rng(4)
+    taps = complex_normal(rng, 60, 60, 1, 1) * complex_normal(rng, 60, 1, 2, 21) * (2 / 42) ** 0.5
+    fingers = taps[:, :, None] * plain.PILOT + 2 * complex_normal(rng, 60, 60, 10, 2, 21)
+    found = tb.DopplerBayesEstimator(CELL)(fingers, np.broadcast_to(1024 * np.eye(42), (60, 60, 42, 42)))
+    assert np.vdot(found, taps).real / np.vdot(found, found).real == pytest.approx(1, abs=0.15)
+
+
 def test_bayes_does_not_depend_on_the_signals_scale():
     rng = np.random.default_rng(3)
     fingers = complex_normal(rng, 20, 10, 2, 3) + complex_normal(rng, 2, 3)
