@@ -149,6 +149,14 @@ def test_straight_curves_give_a_geometric_series():
     assert not predict([line(0.3, 0.8), line(0, 1)]).is_open
 
 
+def test_each_frame_follows_its_own_curves_and_its_users_share_their_mean_prior():
+    ia, starts = np.linspace(0, 1, 21), np.array([[0.1, 0.3], [0.2, 0.6]])
+    slopes = np.array([0.6, 0.2])
+    by_frame = starts[..., None] + slopes[:, None, None] * ia
+    course = predict([TransferCurve("detector", ia, by_frame.mean(axis=(0, 1)), by_frame, frames=2), line(0, 1)], 3)
+    assert course.back == pytest.approx(np.cumsum(slopes ** np.arange(3)[:, None] @ starts.mean(axis=1) / 2))
+
+
 def test_the_predicted_ber_goes_on_below_what_was_counted():
     sigma = np.linspace(0, 4, 21)
     ia, exact = j_function(sigma), lambda sigma: ndtr(-np.sqrt(5) * sigma / 2)

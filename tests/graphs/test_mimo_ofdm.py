@@ -63,6 +63,18 @@ def test_a_short_prefix_warns_and_its_interference_is_counted_as_noise():
     assert run.mean("fer")[-1] < 0.3
 
 
+@pytest.mark.filterwarnings("ignore:.*needs a prefix")
+@pytest.mark.parametrize(("tx_antennas", "antennas"), [(1, 2), (2, 1)])
+def test_the_receivers_noise_variance_is_what_a_short_prefix_leaves(tx_antennas, antennas):
+    sizes = {"tx_antennas": tx_antennas, "antennas": antennas, "carriers": 24, "slots": 50, "iterations": 1}
+    graph = mimo_ofdm(80, prefix=1, estimator="known", code="none", constellation="qpsk", **sizes)
+    detector, grid = graph["detector"]._node, graph["grid_framer"]._node.block.grid
+    graph.output(heard=graph["awgn"], meant=tb.GridChannel(grid)(graph["grid_framer"], graph["frequency_response"]))
+    run = graph.run(8)
+    left = np.abs(run["heard"] - run["meant"])[..., 1:, :] ** 2  # The first symbol follows silence.
+    assert left.mean() == pytest.approx(detector.constants["noise_var"], rel=4 / 400**0.5)
+
+
 def test_a_sweep_warns_of_a_short_prefix_once(tmp_path):
     options = [f"--set={name}={value}" for name, value in (SMALL | {"prefix": 1}).items()]
     with pytest.warns(UserWarning, match="prefix is too short") as caught:

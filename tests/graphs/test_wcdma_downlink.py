@@ -91,6 +91,19 @@ def test_bayes_beats_the_pilots_in_every_frame(slots, speed_kmh, steps):
     assert (run["bayes"].total < run["channel_mse"].total / 2).all()
 
 
+@pytest.mark.parametrize("steps", [1, 10])
+def test_the_channel_moves_at_the_mobiles_speed_in_any_steps(steps):
+    fading = wcdma_downlink(speed_kmh=108, steps=steps)["channel_taps"]._node.block.fading
+    assert fading.doppler * 1500 * steps == pytest.approx(30 / 299_792_458 * 2e9)
+
+
+@pytest.mark.parametrize("spreading", [(64, 256), (256, 16)])
+def test_eb_counts_the_chips_of_the_mobile_and_of_no_other_user(spreading):
+    graph = wcdma_downlink(10, users=2, spreading=spreading, neighbour=0, delays=[10], powers_db=[0])
+    peak = 1 / np.sum(plain.raised_cosine(np.arange(42) / 2 - 10) ** 2)
+    assert graph["mobile_front_end"]._node.block.noise_var == pytest.approx(spreading[0] / 2 * peak / 10)
+
+
 def test_the_equalizer_beats_the_rake_in_a_full_cell():
     rake, mmse = (
         wcdma_downlink(20, estimator="known", detector=name, users=256, scrambling="gold").run(1).mean("ber")[0]

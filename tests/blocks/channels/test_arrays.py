@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import turbograph as tg
 from tests.reference.link import complex_normal
@@ -67,6 +68,13 @@ def test_interference_is_the_chapters_covariance_and_the_noise_has_it():
     assert np.abs(drawn[0] - drawn[1]).max() > 0.03
     noise = tb.CorrelatedNoise()(np.zeros((2, 5, 4, 4000)), drawn, seed=0)
     assert np.abs((noise @ noise.conj().swapaxes(2, 3)).mean(axis=1) / 4000 - drawn).max() < 4 * 0.3 / np.sqrt(20000)
+
+
+def test_interferers_fade_and_are_shadowed_within_their_sector():
+    angles, powers = tb.Interferers(ARRAY, 1, 1000, sector=40)._draw(np.random.default_rng(0))
+    rayleigh_db = 10 / np.log(10) * np.pi / 6**0.5
+    assert np.std(10 * np.log10(powers)) == pytest.approx(np.hypot(12, rayleigh_db), rel=4 / 2000**0.5)
+    assert stats.kstest(angles, stats.uniform(-40, 80).cdf).pvalue > 1e-3
 
 
 def test_midambles_are_orthogonal_over_all_delays():

@@ -141,6 +141,17 @@ def test_dvb_s2_rings(name, radii, sizes, degrees):
     assert_allclose(np.angle(points[list(degrees)], deg=True), list(degrees.values()), atol=1e-9)
 
 
+def test_dvb_s2_has_the_standards_radii_at_every_code_rate():
+    def ratios(name):
+        radii = np.abs(Constellation.of(name).points)
+        return np.unique((radii / radii.min()).round(9))[1:].tolist()
+
+    rates = ["2/3", "3/4", "4/5", "5/6", "8/9", "9/10"]
+    assert [ratios(f"16apsk-{rate}") for rate in rates] == [[3.15], [2.85], [2.75], [2.70], [2.60], [2.57]]
+    inner, outer = zip(*(ratios(f"32apsk-{rate}") for rate in rates[1:]), strict=True)
+    assert (inner, outer) == ((2.84, 2.72, 2.64, 2.54, 2.53), (5.27, 4.87, 4.64, 4.33, 4.30))
+
+
 @pytest.mark.parametrize("name", ["bpsk", "16qam"])
 def test_an_infinite_variance_tells_nothing(name):
     samples = np.array([[0.3 + 1j, 2, np.nan], [np.inf, -1j, 0.5]])
