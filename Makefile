@@ -5,7 +5,7 @@ PYTHON ?= $(if $(wildcard $(BIN)/pip),$(BIN)/python,python3)
 VERSION := $(shell $(PYTHON) -c 'import sys; print("%d.%d" % sys.version_info[:2])')
 HAS := $(VENV)/has-$(VERSION)
 
-.PHONY: run test lint setup venv
+.PHONY: run test lint docs setup venv
 
 run: $(HAS)-package
 	$(BIN)/turbograph run turbo-equalizer
@@ -17,6 +17,10 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: setup
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees docs site
+	@echo 'Open site/index.html'
 
 setup: $(HAS)-dev
 

@@ -28,7 +28,7 @@ from turbograph.engine.subgraph import Subgraph
 from turbograph.engine.wires import Wire
 from turbograph.errors import InputError, WiringError
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "LLR",

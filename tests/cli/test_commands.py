@@ -41,7 +41,7 @@ def test_a_terminal_gets_a_live_line_that_obeys_no_markup(cli, monkeypatch):
     assert " left" in err
 
 
-def test_the_main_job_gains_with_iterations(cli):
+def test_the_turbo_equalizer_gains_with_iterations(cli):
     rows = cli("run", "turbo-equalizer", "--ebn0", 5, "--frames", 16, "--json").json["rows"]
     for metric in ("ber", "channel_mse"):
         first, second, _, last = (row["value"] for row in rows if row["metric"] == metric)

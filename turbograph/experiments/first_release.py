@@ -15,6 +15,8 @@ from turbograph.engine.wires import BlockNode, CounterNode, Node
 from turbograph.experiments.sources import is_user_file
 from turbograph.io.documents import plain_data
 
+VERSION = "0.1.0"
+
 # The parameters that its classes had. One that has come since is left out, as long as it has its default.
 _PARAMETERS = """
 AWGN:noise_var FIR:tail,mimo AlamoutiDetector:constellation,spreading,window,stacked

@@ -45,7 +45,9 @@ def _upgraded(point: Point, planned: Results, places: dict[str, int], ledger: Le
 
 
 def _difference(stored: Results, planned: Results, places: dict[str, int], ledger: Ledger) -> str | None:
-    for name in ("graph", "seed", "version"):
+    # A graph of the first release that still has its fingerprint still gives the same frames.
+    is_first = stored._depends is None and stored.version == first_release.VERSION
+    for name in ("graph", "seed") if is_first else ("graph", "seed", "version"):
         if getattr(stored, name) != getattr(planned, name):
             return f"its {name} is {getattr(stored, name)}, not {getattr(planned, name)}"
     for point in stored.points:
