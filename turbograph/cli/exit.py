@@ -224,7 +224,8 @@ def _stored(ledger: Ledger, plans: list[Plan], file: Path) -> list[ExitChart]:
         if depends and (change := ledger.change_since(depends)):
             raise InputError(f"{refusal} ({change}): choose another folder")
         for plan in plans if depends is None else ():
-            if about.get("asked") in [plan.asked | {"fingerprint": old} for old in plan.old_fingerprints]:
+            as_then = plan.asked | {"version": first_release.VERSION}
+            if about.get("asked") in [as_then | {"fingerprint": old} for old in plan.old_fingerprints]:
                 about["asked"] = plan.asked
         if about.get("asked") not in [plan.asked for plan in plans]:
             raise InputError(f"{refusal}: choose another folder")
