@@ -24,7 +24,7 @@ def link(ebn0_db: float = 5.5, iterations: int = 10, inner_passes: int = 2) -> t
             detected = tb.MMSEEqualizer("qpsk")(samples, taps, noise_var, from_inner)
             middle = tb.BCJRDecoder(inner_code, name="inner_decoder")(inner_order.inverse(detected), from_outer)
             from_inner.connect(returned := inner_order(middle.extrinsic))
-        kept.connect(returned)  # The inner loop goes on where it stopped.
+        kept.connect(returned)  # The inner loop resumes where it stopped.
         decoded = tb.BCJRDecoder(outer_code, name="outer_decoder")(outer_order.inverse(middle.info_extrinsic))
         from_outer.connect(outer_order(decoded.extrinsic))
         graph.measure(tb.ErrorRate()(bits, decoded.info))

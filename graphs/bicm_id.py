@@ -41,16 +41,17 @@ def bicm_id(
     Args:
         ebn0_db: Eb/N0. Its rate counts the tail, but no padding.
         esn0_db: Es/N0, in place of `ebn0_db`.
-        constellation: Of the symbols. One of your own keeps its labels.
-        labels: Gray labels are best in one pass, and gain next to nothing from more. Set partitioning gains much.
+        constellation: The constellation of the symbols. One of your own keeps its labels.
+        labels: Gray labels are best without iterations, and gain little from them. Set partitioning gains much.
         code: Octal generators, a standard's code such as 802.11-3/4, lte-turbo or nr-1000-1/2, an LDPC matrix in an
             .alist file, or your own as file.py:Class.
         decoder: Your own, as file.py:Class, in place of the code's.
-        generators: Of the convolutional code that is used without a `code`: in octal, or a standard's name.
-        feedback: In octal. It makes the code recursive.
-        symbols: In a frame.
-        iterations: Passes through demapper and decoder.
-        algorithm: Of the decoder: exact, or its max-log approximation.
+        generators: The generators of the convolutional code that is used without a `code`: in octal, or a standard's
+            name.
+        feedback: The feedback polynomial, in octal. It makes the code recursive.
+        symbols: The number of symbols in a frame.
+        iterations: Iterations of demapper and decoder.
+        algorithm: The decoding algorithm: exact log-MAP, or its max-log approximation.
     """
     require_choice("labels", labels, get_args(Labels))
     require_choice("algorithm", algorithm, get_args(Algorithm))

@@ -35,12 +35,12 @@ def conv_code(
         ebn0_db: Eb/N0. Its rate counts the tail and the puncturing.
         esn0_db: Es/N0, in place of `ebn0_db`.
         code: The same as `generators`, under the name that the other links have for it.
-        generators: In octal, as 133,171, or a standard's code, such as ccsds-1/2, 802.11-3/4, lte or umts.
-        feedback: In octal. It makes the code recursive.
+        generators: Octal generators such as 133,171, or a standard's code, such as ccsds-1/2, 802.11-3/4, lte or umts.
+        feedback: The feedback polynomial, in octal. It makes the code recursive.
         bits: Information bits in a frame.
         algorithm: BCJR, exact or max-log, or Viterbi.
         termination: "auto" is that of a standard's code, or else zero.
-        puncture: A row for each generator, as 110,101.
+        puncture: The puncturing pattern, with a row for each generator, as 110,101.
     """
     require_choice("algorithm", algorithm, get_args(Decoding))
     if code is not None and generators != "7,5":

@@ -71,21 +71,22 @@ def mimo_ofdm(
         code: "auto" is the 5G LDPC code of rate 1/2, with a word as long as a stream's data in a slot. Else a name
             such as nr-1872-2/3, lte-turbo or 7,5, an alist file, or file.py:Class.
         decoder: Your own, as file.py:Class, in place of the code's.
-        constellation: Of the data symbols.
-        iterations: Passes through estimator, detector and decoder.
-        tx_antennas: Each sends a stream with code words of its own.
-        antennas: Of the receiver.
+        constellation: The constellation of the data symbols.
+        iterations: Iterations of estimator, detector and decoder.
+        tx_antennas: The number of transmit antennas. Each sends a stream with code words of its own.
+        antennas: The number of receive antennas.
         fft_size: Samples of an OFDM symbol, without its prefix.
-        carriers: Those in use, around zero frequency. The others are null.
-        spacing_hz: Of the carriers.
+        carriers: The subcarriers in use, around zero frequency. The others are null.
+        spacing_hz: The subcarrier spacing.
         prefix: Samples of the cyclic prefix; the channel's memory unless given.
         symbols: OFDM symbols in a slot.
-        pilot_symbols: Those of them that have pilots.
+        pilot_symbols: The OFDM symbols in a slot that have pilots.
         pilot_spacing: The carriers from one pilot of a stream to its next; `tx_antennas` unless given.
-        slots: In a frame, each with its own fading.
-        domain: In which the channel acts. "auto" is "frequency", which is faster, unless the prefix is too short.
-        algorithm: Of the decoder: exact, or its max-log approximation.
-        check_priors: Whether the detector doubts priors that the samples contradict.
+        slots: The number of slots in a frame, each with its own fading.
+        domain: The domain in which the channel acts. "auto" is "frequency", which is faster, unless the prefix is too
+            short.
+        algorithm: The decoding algorithm: exact log-MAP, or its max-log approximation.
+        check_priors: Whether the detector discounts a priori LLRs that the samples contradict.
     """
     require_choice("algorithm", algorithm, get_args(Algorithm))
     rate = require_count("fft_size", fft_size, limit=MAX_FFT_SIZE) * require_number(

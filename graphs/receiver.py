@@ -18,7 +18,7 @@ class Received(NamedTuple):
     """Wires inside the loop. Blocks that are added `with graph.beside(received.info):` run at each iteration."""
 
     info: tg.Wire
-    """A-posteriori LLRs of the information bits."""
+    """A posteriori LLRs of the information bits."""
     taps: tg.Wire | None
     """The channel estimate, if there is an estimator."""
     done: tg.Wire | None
@@ -65,14 +65,14 @@ def receiver(
         coding: The transmitter's.
         estimator: A name, a block, a class or "file.py:Class". "known" is perfect CSI, from `taps`.
         detector: The same, for the equalizer or detector.
-        iterations: Passes through estimator, detector and decoder.
+        iterations: Iterations of estimator, detector and decoder.
         taps: The true ones; on a grid, the frequency response. No estimator sees them.
         noise_var: The noise variance, for the estimator, and for the detector unless the estimator gives its own.
         noise_cov: The same, for noise that is correlated across antennas.
         chips: Complex numbers that spread or turn the data symbols, as `Spreader` takes them.
         training: The chips of a `Preamble`, in a link without a `burst`.
         feedback: What the estimator learns of the data: the decoder's extrinsic LLRs (without a code, the
-            detector's), or a-posteriori LLRs. With "hard" it gets the detector's decisions, and the detector gets no
+            detector's), or a posteriori LLRs. With "hard" it gets the detector's decisions, and the detector gets no
             prior.
         data_aided: Whether the estimator gets that feedback at all. "training" and "pilots" never do.
         after_mapper: What the transmitter does to its mapper's symbols, such as an `AlamoutiEncoder` or a

@@ -34,14 +34,14 @@ def serial_code(
         ebn0_db: Eb/N0. Its rate counts both tails and the puncturing.
         esn0_db: Es/N0, in place of `ebn0_db`.
         bits: Information bits in a frame.
-        iterations: Passes through both decoders.
-        algorithm: Of the two BCJR decoders.
+        iterations: Iterations of both decoders.
+        algorithm: The algorithm of both BCJR decoders.
         outer: Generators in octal, or a standard's code.
         inner: Generators in octal. With inner_feedback=3, inner=2 is an accumulator.
-        inner_feedback: In octal. "auto" is the first generator.
-        inner_puncture: A row for each inner generator: 11,10 gives rate 1/3 in all.
+        inner_feedback: The feedback polynomial, in octal. "auto" is the first generator.
+        inner_puncture: The puncturing pattern, with a row for each inner generator: 11,10 gives rate 1/3 in all.
         interleaver: A new random one for each frame, or one fixed S-random one.
-        scale: Of the extrinsic LLRs. Without one it is 0.75 for max-log, and 1 for log-map.
+        scale: The scaling factor of the extrinsic LLRs. Without one it is 0.75 for max-log, and 1 for log-map.
     """
     outer, inner = code_from(outer), recursive_code_from(inner, inner_feedback, puncture=inner_puncture)
     scale = extrinsic_scale(algorithm, scale)

@@ -51,8 +51,8 @@ def space_time(
     """Turbo equalization at an antenna array in correlated noise, with the space-time channel estimated in the loop.
 
     Args:
-        ebn0_db: At one antenna. It counts the code's rate and the data symbols: with QPSK at rate 1/2, it is the SNR
-            divided by the number of antennas.
+        ebn0_db: Eb/N0 at one antenna. It counts the code's rate and the data symbols: with QPSK at rate 1/2, it is the
+            SNR divided by the number of antennas.
         esn0_db: Es/N0, in place of `ebn0_db`.
         estimator: "known" has perfect CSI and the noise covariance; "bayes" needs neither, nor a rank; fr, sb, mb-s,
             mb-t and mb-st are the methods of `SpaceTimeEstimator`. Your own is file.py:Class.
@@ -62,25 +62,26 @@ def space_time(
         code: Octal generators, a standard's code such as 802.11-3/4, lte-turbo or nr-1000-1/2, an LDPC matrix in an
             .alist file, or your own as file.py:Class.
         decoder: Your own, as file.py:Class, in place of the code's.
-        iterations: Passes through estimator, detector and decoder.
+        iterations: Iterations of estimator, detector and decoder.
         channel: two-clusters, a COST 259 environment (gtu, gra, gbu, ght) at 1 Msymbol/s, or any profile of paths.
         delay_spread_ns: The RMS delay spread, for a profile whose delays are normalized.
-        antennas: In a row, half a wavelength apart.
+        antennas: The elements of the uniform linear array, half a wavelength apart.
         blocks: Bursts in a frame, each with its own fading.
         data: Data symbols in a burst. The estimator leaves out as many samples as the channel's memory.
         training: Length of the Zadoff-Chu sequence, to which a prefix as long as the channel's memory is added.
-        constellation: Of the data symbols.
+        constellation: The constellation of the data symbols.
         interferer_angle: The direction that the noise comes from, in degrees.
-        correlation: Of its field at neighbouring antennas; 0 is white noise.
-        spatial_rank: A number, the channel's known one, or estimated by MDL. "sb" takes the lesser of the two ranks.
-        temporal_rank: The same, for the delays.
-        forgetting: From 0 to 1, to track the subspaces block by block; none uses the whole frame.
-        angle_drift: The most by which a path turns from block to block, in degrees.
-        delay_drift: The most by which its delay changes, in symbols.
+        correlation: The noise's correlation between neighbouring antennas; 0 is white noise.
+        spatial_rank: The spatial subspace's rank: a number, the true one, or estimated by MDL. "sb" takes the lesser of
+            the two ranks.
+        temporal_rank: The same for the temporal subspace.
+        forgetting: A forgetting factor from 0 to 1, to track the subspaces block by block; none uses the whole frame.
+        angle_drift: The largest change of a path's angle from block to block, in degrees.
+        delay_drift: The largest change of its delay, in symbols.
         true_subspaces: Whether the MB estimators know the true subspaces, as if from infinitely many blocks.
-        information: If given, only the estimator runs, on Gaussian priors that hold this much of each bit.
-        check_priors: Whether the detector and the estimator doubt priors that the samples contradict. The paper's do
-            not, and their loop can diverge at a high Eb/N0.
+        information: If given, only the estimator runs, on Gaussian a priori LLRs with this mutual information.
+        check_priors: Whether the detector and the estimator discount a priori LLRs that the samples contradict. The
+            paper's do not, and their loop can diverge at a high Eb/N0.
     """
     paths = paths_of(channel, delay_spread_ns, SYMBOL_RATE, 0, {"two-clusters": TWO_CLUSTERS})
     burst = tb.BurstFormat(tb.midambles(training, 1, paths.span - 1), data, paths.span - 1, blocks)

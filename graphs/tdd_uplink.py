@@ -45,34 +45,37 @@ def tdd_uplink(
     """Uncoded UMTS-TDD users at an antenna array, with joint estimation and the linear MMSE block detector.
 
     Args:
-        ebn0_db: Of a user at one antenna, with the interferers as N0. It counts the data chips and any code's rate.
+        ebn0_db: Eb/N0 of a user at one antenna, with the interferers as N0. It counts the data chips and any code's
+            rate.
         esn0_db: Es/N0, in place of `ebn0_db`.
         estimator: "known" has perfect CSI and the noise covariance; "bayes" needs neither, nor a rank; fr, sb, mb-s,
             mb-t and mb-st are the methods of `SpaceTimeEstimator`. Your own is file.py:Class.
-        soft: Whether the estimator takes soft symbols from the pass before: the decoders', or else the detector's.
+        soft: Whether the estimator takes soft symbols from the previous iteration: the decoders', or else the
+            detector's.
         detector: Linear MMSE over the whole data field, or over a sliding window; expectation propagation; or
             file.py:Class.
         code: Octal generators, a standard's code such as 802.11-3/4, lte-turbo or nr-1000-1/2, an LDPC matrix in an
             .alist file, or your own as file.py:Class.
             Without one, the users are uncoded.
         decoder: Your own, as file.py:Class, in place of the code's.
-        iterations: Passes through the receiver; unless given, 4 with a code, 2 if soft, and else 1.
+        iterations: Iterations of the receiver; unless given, 4 with a code, 2 if soft, and else 1.
         channel: A COST 259 environment (gtu, gra, gbu, ght), or any profile of paths.
         delay_spread_ns: The RMS delay spread, for a profile whose delays are normalized.
-        users: Each with its own Walsh code and midamble.
-        antennas: In a row, half a wavelength apart.
+        users: The number of users, each with its own Walsh code and midamble.
+        antennas: The elements of the uniform linear array, half a wavelength apart.
         spreading: Chips in a symbol.
         blocks: Bursts in a frame, each with its own fading.
         data: A user's symbols in a burst, half on each side of the midamble.
         training: Chips in the midamble, to which a prefix of 56 is added.
-        constellation: Of the data symbols.
-        interferers: From other cells, with directions, fading and shadowing drawn for each frame.
-        correlation: Of an interferer's field at neighbouring antennas; 0 is white noise.
-        spatial_rank: A number, the channel's known one, or estimated by MDL. "sb" takes the lesser of the two ranks.
-        temporal_rank: The same, for the delays.
-        forgetting: From 0 to 1, to track the subspaces block by block; none uses the whole frame.
-        angle_drift: The most by which a path turns from block to block, in degrees.
-        delay_drift: The most by which its delay changes, in chips.
+        constellation: The constellation of the data symbols.
+        interferers: The number of intercell interferers, with directions, fading and shadowing drawn for each frame.
+        correlation: The interference's correlation between neighbouring antennas; 0 is white noise.
+        spatial_rank: The spatial subspace's rank: a number, the true one, or estimated by MDL. "sb" takes the lesser of
+            the two ranks.
+        temporal_rank: The same for the temporal subspace.
+        forgetting: A forgetting factor from 0 to 1, to track the subspaces block by block; none uses the whole frame.
+        angle_drift: The largest change of a path's angle from block to block, in degrees.
+        delay_drift: The largest change of its delay, in chips.
     """
     paths = paths_of(channel, delay_spread_ns, CHIP_RATE, SPAN, {})
     burst = midamble_bursts(users, spreading, data, training, PREFIX, GUARD, blocks)

@@ -60,37 +60,38 @@ def turbo_equalizer(
             eva, etu, tdl-a to tdl-e, or an HF channel such as hf-mid-disturbed; a power-delay profile in a CSV or TOML
             file; or measured responses in a .npy or .mat file.
         delay_spread_ns: The RMS delay spread, for a profile whose delays are normalized.
-        doppler_hz: The greatest Doppler shift. The taps then change with each symbol, within and across the bursts of
-            a frame. Without it, each burst has one independent set. An HF channel moves in any case, and this replaces
-            its frequency spread.
+        doppler_hz: The maximum Doppler shift. The taps then change with each symbol, within and across the bursts of
+            a frame. Without it, each burst has one independent set. An HF channel is always time-varying, and this
+            replaces its frequency spread.
         fading: Independent taps for each block or for each symbol, in place of a Doppler spectrum.
-        rice: The linear K-factor of the first path, whose steady part has a random phase in each frame.
+        rice: The linear K-factor of the first path, whose specular component has a random phase in each frame.
         estimator: "known" is perfect CSI, and "mb-ml-true" knows the channel's subspace. "bayes" needs neither the
-            rank nor the noise variance, which it estimates for the equalizer too. Nor does "tracking", which follows
-            taps that move. Your own is file.py:Class.
+            rank nor the noise variance, which it estimates for the equalizer too. Nor does "tracking", which tracks a
+            time-varying channel. Your own is file.py:Class.
         equalizer: Linear MMSE over a sliding window, over the whole block, with one filter for the block's average
             prior, or in the frequency domain; expectation propagation; the MAP equalizer, for short channels; or
             file.py:Class.
         code: Octal generators, a standard's code such as 802.11-3/4, lte-turbo or nr-1000-1/2, an LDPC matrix in an
             .alist file, or your own as file.py:Class.
         decoder: Your own, as file.py:Class, in place of the code's.
-        constellation: Of the data symbols.
-        iterations: Passes through estimator, equalizer and decoder.
+        constellation: The constellation of the data symbols.
+        iterations: Iterations of estimator, equalizer and decoder.
         blocks: Bursts in a frame, each with its own fading.
         data: Data symbols in a burst.
         training: Length of the Zadoff-Chu sequence, to which a prefix as long as the channel's memory is added.
             Unless given, 31 or the number of taps, whichever is more.
-        guard: Zeros after each burst; the channel's memory unless given. With fewer, its echo falls into the next.
+        guard: Zeros after each burst; the channel's memory unless given. With fewer, it interferes with the next.
         prefix: Symbols of a cyclic prefix before a burst's data, for the equalizer "frequency". Eb/N0 leaves it out.
         midamble: Whether the training lies in the middle of the data, and not before it.
         probes: Runs of known symbols, spread evenly among a burst's data.
         probe_length: Symbols in each of them.
-        rank: Of the subspace that the multi-block estimators keep: a number, the known one, or estimated by MDL.
-        algorithm: Of the decoder: exact, or its max-log approximation.
-        symbol_rate: In Hz, for `doppler_hz` and for a channel whose delays are times.
+        rank: The rank of the subspace that the multi-block estimators keep: a number, the known one, or estimated by
+            MDL.
+        algorithm: The decoding algorithm: exact log-MAP, or its max-log approximation.
+        symbol_rate: The symbol rate in Hz, for `doppler_hz` and for a channel whose delays are times.
         precoder: Whether a recursive code of rate 1 comes before the mapper. It takes 10 or more iterations.
-        check_priors: Whether the equalizer doubts priors that the samples contradict. The paper's does not, and its
-            loop can diverge at a high Eb/N0.
+        check_priors: Whether the equalizer discounts a priori LLRs that the samples contradict. The paper's does not,
+            and its loop can diverge at a high Eb/N0.
     """
     require_choice("algorithm", algorithm, get_args(Algorithm))
     profile = tb.channel_profile(channel, symbol_rate, delay_spread_ns=delay_spread_ns)
@@ -150,7 +151,7 @@ def _channel(
     if doppler is None and fading != "symbol":
         return tb.ChannelTaps(profile, burst.blocks, tb.Fading(rice=rice))
     most = min(MAX_BLOCKS, MAX_FRAME_TAPS // profile.span)
-    symbols = require_count("with moving taps, the symbols in a frame", burst.blocks * burst.length, limit=most)
+    symbols = require_count("with time-varying taps, the symbols in a frame", burst.blocks * burst.length, limit=most)
     return tb.ChannelTaps(profile, symbols, tb.Fading(doppler, "jakes" if spread is None else "gaussian", rice))
 
 

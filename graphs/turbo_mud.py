@@ -46,7 +46,8 @@ def turbo_mud(
     """Coded TD-SCDMA users at an antenna array, with estimator, multiuser detector and decoders in one loop.
 
     Args:
-        ebn0_db: Of a user at one antenna, with the interferers as N0. It counts the code's rate and the data chips.
+        ebn0_db: Eb/N0 of a user at one antenna, with the interferers as N0. It counts the code's rate and the data
+            chips.
         esn0_db: Es/N0, in place of `ebn0_db`.
         estimator: "known" has perfect CSI and the noise covariance; "bayes" needs neither, nor a rank; fr, sb, mb-s,
             mb-t and mb-st are the methods of `SpaceTimeEstimator`. Your own is file.py:Class.
@@ -56,25 +57,26 @@ def turbo_mud(
         code: Octal generators, a standard's code such as 802.11-3/4, lte-turbo or nr-1000-1/2, an LDPC matrix in an
             .alist file, or your own as file.py:Class.
         decoder: Your own, as file.py:Class, in place of the code's.
-        iterations: Passes through estimator, detector and decoders.
+        iterations: Iterations of estimator, detector and decoders.
         channel: three-paths, a COST 259 environment (gtu, gra, gbu, ght), or any profile of paths.
         delay_spread_ns: The RMS delay spread, for a profile whose delays are normalized.
-        users: Each with its own Walsh code, midamble, encoder and interleaver.
-        antennas: In a row, half a wavelength apart.
+        users: The number of users, each with its own Walsh code, midamble, encoder and interleaver.
+        antennas: The elements of the uniform linear array, half a wavelength apart.
         spreading: Chips in a symbol.
         blocks: Bursts in a frame, each with its own fading.
         data: A user's symbols in a burst, half on each side of the midamble.
         training: Chips in the midamble, to which a prefix as long as the channel is added.
-        constellation: Of the data symbols.
-        interferers: From other cells, with directions and powers drawn for each frame.
-        correlation: Of an interferer's field at neighbouring antennas; 0 is white noise.
-        spatial_rank: A number, the channel's known one, or estimated by MDL. "sb" takes the lesser of the two ranks.
-        temporal_rank: The same, for the delays.
-        forgetting: From 0 to 1, to track the subspaces block by block; none uses the whole frame.
-        angle_drift: The most by which a path turns from block to block, in degrees.
-        delay_drift: The most by which its delay changes, in chips.
-        check_priors: Whether the detector and the estimator doubt priors that the samples contradict. The paper's do
-            not, and their loop can diverge at a high Eb/N0.
+        constellation: The constellation of the data symbols.
+        interferers: The number of intercell interferers, with directions and powers drawn for each frame.
+        correlation: The interference's correlation between neighbouring antennas; 0 is white noise.
+        spatial_rank: The spatial subspace's rank: a number, the true one, or estimated by MDL. "sb" takes the lesser of
+            the two ranks.
+        temporal_rank: The same for the temporal subspace.
+        forgetting: A forgetting factor from 0 to 1, to track the subspaces block by block; none uses the whole frame.
+        angle_drift: The largest change of a path's angle from block to block, in degrees.
+        delay_drift: The largest change of its delay, in chips.
+        check_priors: Whether the detector and the estimator discount a priori LLRs that the samples contradict. The
+            paper's do not, and their loop can diverge at a high Eb/N0.
     """
     paths = paths_of(channel, delay_spread_ns, CHIP_RATE, 0, {"three-paths": THREE_PATHS})
     burst = midamble_bursts(users, spreading, data, training, prefix=paths.span, guard=paths.span, blocks=blocks)

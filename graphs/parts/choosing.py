@@ -71,7 +71,7 @@ def part(role: Role, given: Any, link: Mapping[str, Any] | None = None, *, name:
     """The "estimator", "detector", "decoder" or "code" that `given` stands for.
 
     Args:
-        role: What the part is to be.
+        role: The role of the part.
         given: A built-in part's name, an object, a class, or "file.py:Class". The estimator "known" is None.
         link: What is known of the link, such as `constellation`, `span`, `burst` and `spreading`. A class's fields
             are filled in from it by name. `streams` and `antennas` count the two ends of a link whose signals have
@@ -97,7 +97,7 @@ def part(role: Role, given: Any, link: Mapping[str, Any] | None = None, *, name:
         given, settled = _named(role, given, fields)
     with blaming(f"the {role} {label}"):
         if not (isinstance(given, tg.Block) or (isinstance(given, type) and issubclass(given, tg.Block))):
-            raise tg.InputError("is no block: derive its class from turbograph.Block")
+            raise tg.InputError("is not a block: derive its class from turbograph.Block")
         window, fields = _window(fields), _as_seen_by(given, fields)
         if isinstance(given, type):
             named = {} if _is_users(given, "name") else {"name": name}

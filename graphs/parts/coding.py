@@ -22,7 +22,7 @@ ACCUMULATOR = tb.ConvCode([0o2], feedback=0o3, termination="truncated")
 
 class Decoded(NamedTuple):
     info: tg.Wire
-    """A-posteriori LLRs of the information bits."""
+    """A posteriori LLRs of the information bits."""
     extrinsic: tg.Wire | None
     """The decoder's extrinsic LLRs, in the detector's order. There are none without a code."""
 

@@ -1,4 +1,4 @@
-"""Tests that a part keeps the contract of its role, on small seeded signals."""
+"""Tests that a part satisfies the contract of its role, on small seeded signals."""
 
 import dataclasses
 import math
@@ -33,11 +33,11 @@ def check_part(role: Role, given: Any, link: Mapping[str, Any] | None = None) ->
     """Test an "estimator", "detector", "decoder" or "code", and return what it has passed.
 
     The first failure is an `InputError` that says what is wrong. The checks are loose enough for any sound part: they
-    find wrong shapes, signs and conjugates, a-posteriori outputs in place of extrinsic ones, NaN, and frames that leak
+    find wrong shapes, signs and conjugates, a posteriori outputs in place of extrinsic ones, NaN, and frames that leak
     into each other. They do not measure how good a part is.
 
     Args:
-        role: What the part is to be.
+        role: The role of the part.
         given: As for `part`.
         link: Fields that replace those of the test's link, which has QPSK, three taps and the (7,5) code. With
             `streams` and `antennas` it has those axes; unless given, it has them only if the part's `mimo` is True.
@@ -59,7 +59,7 @@ def check_part(role: Role, given: Any, link: Mapping[str, Any] | None = None) ->
         fields = _link(given, link)
         block = part(role, given, fields)
         if block is None:
-            raise tg.InputError("'known' stands for the true taps, and is no estimator")
+            raise tg.InputError("'known' stands for the true taps, and is not an estimator")
         needs_branches = "noise_cov" in inputs_of(block) and "noise_var" not in inputs_of(block)
         if (is_mimo(block) or needs_branches or hasattr(block, "grid")) and "streams" not in fields:
             block = part(role, given, fields := _link(given, {"streams": 2, "antennas": 3, **link}))
@@ -205,7 +205,7 @@ def _estimator(block: tg.Block, link: Mapping[str, Any], rng: np.random.Generato
     require_near(None)
     yield "is not misled by symbols of which nothing is known"
     require_near(np.zeros(bits.shape), 0.5)  # SB-M shrinks its estimate by the training's share of the burst.
-    yield "gives the taps with certain symbols"
+    yield "gives the taps with perfectly known symbols"
     require_near(np.where(bits, -np.inf, np.inf))
     yield from _independence(block, link, **given, prior=3.0 - 6 * bits)
 

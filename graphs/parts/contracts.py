@@ -68,7 +68,7 @@ def require_ports(role: str, block: tg.Block) -> None:
         port = ports.outputs.get(SOLE_OUTPUT if ports.bundle is None and len(contract.gives) == 1 else name)
         if port is None or port.kinds[0] != kind or (name == "extrinsic" and port.role is messages.Role.POSTERIOR):
             annotation = "tg.Taps" if kind == TAPS else "tg.Posterior" if name == "info" else "tg.Extrinsic"
-            raise tg.InputError(f"is no {role}: it must give {name!r}, annotated as {annotation}")
+            raise tg.InputError(f"is not a valid {role}: it must give {name!r}, annotated as {annotation}")
     if role == "estimator" and (
         strays := ports.outputs.keys() - {SOLE_OUTPUT, "taps", "noise_var", "noise_cov", "state"}
     ):

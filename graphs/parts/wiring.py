@@ -96,7 +96,7 @@ def connect(
             why = _WHY_NOT.get(name, "")
             raise tg.InputError(f"takes {name!r}, which this link cannot supply{why}. It has: {', '.join(has)}")
         if "chips" in has and "chips" not in taken and taken.keys() & {"taps", "symbols"}:
-            raise tg.InputError("takes no 'chips', but the symbols of this link are spread or turned by them")
+            raise tg.InputError("takes no 'chips', but the symbols of this link are spread or rotated by them")
 
     outputs = {name: value for name, value in ports.unpack(block(**taken)).items() if value is not None}
     if SOLE_OUTPUT in outputs:

@@ -71,7 +71,7 @@ def faults(cli, originals, tmp_path, capsys):
             status, out, err = cli(*words)
         except Exception as error:
             return [f"{case}: {error!r:.100}"]
-        errors = [line for line in err.splitlines() if not line.startswith(("Preparing", "Going on"))]
+        errors = [line for line in err.splitlines() if not line.startswith(("Preparing", "Resuming"))]
         if status != 2 or out or len(errors) != 1 or not re.search(says, err):
             return [f"{case}: status {status}, {out + err!r:.200}"]
         return [] if contents() == before else [f"{case} changed a file"]

@@ -104,7 +104,7 @@ class Leak(tg.Block):
 
 
 def leaking_link() -> tg.Graph:
-    """Its equalizer calls a-posteriori LLRs extrinsic."""
+    """Its equalizer calls a posteriori LLRs extrinsic."""
     graph = turbo_equalizer(5, channel="proakis-c", estimator="known", iterations=6, blocks=4)
     with graph.beside(wire := graph["equalizer"]):
         graph.drive(wire, Leak()(wire, graph["prior"]))

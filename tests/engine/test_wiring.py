@@ -43,12 +43,12 @@ def receiver(forward=lambda pi, llr: pi.inverse(llr), back=lambda pi, decoded: p
         ({"forward": lambda pi, llr: Shuffle().inverse(llr)}, "another Shuffle"),
         ({"forward": lambda pi, llr: Decide()(pi.inverse(llr))}, "Decode takes LLRs at 'llr', but Decide gives bits"),
         ({"back": lambda pi, d: d.extrinsic}, "Detect, at 'prior', .* but Decode .* through Shuffle$"),
-        ({"back": lambda pi, d: pi(d.posterior)}, "Detect takes extrinsic .* Decode gives a-posteriori"),
-        ({"back": lambda pi, d: Scale()(pi(d.posterior))}, "a-posteriori"),
+        ({"back": lambda pi, d: pi(d.posterior)}, "Detect takes extrinsic .* Decode gives a posteriori"),
+        ({"back": lambda pi, d: Scale()(pi(d.posterior))}, "a posteriori"),
         ({"back": lambda pi, d: d.info.graph.cast(d.info, tg.Extrinsic)}, "bits from repeat, but .* from source"),
         ({"back": lambda pi, d: d}, r"pick one of \.info, \.extrinsic"),
         ({"initial": lambda pi, d: d.extrinsic}, "at 'initial', .* through Shuffle"),
-        ({"initial": lambda pi, d: pi(d.posterior)}, "a-posteriori"),
+        ({"initial": lambda pi, d: pi(d.posterior)}, "a posteriori"),
     ],
 )
 def test_mistakes(mistake, message):

@@ -130,7 +130,7 @@ class Output(tg.Block):
 @pytest.mark.parametrize(
     ("graph", "setting", "message"),
     [
-        ("turbo-equalizer", "estimator=mine.py:Plain", "is no block"),
+        ("turbo-equalizer", "estimator=mine.py:Plain", "is not a block"),
         (
             "turbo-equalizer",
             "estimator=mine.py:Field",
@@ -138,7 +138,7 @@ class Output(tg.Block):
         ),
         ("turbo-equalizer", "estimator=mine.py:Port", "takes 'weather'"),
         ("turbo-equalizer", "estimator=mine.py:Chips", "takes 'chips', which this link cannot supply"),
-        ("turbo-equalizer", "estimator=mine.py:Output", "is no estimator"),
+        ("turbo-equalizer", "estimator=mine.py:Output", "is not a valid estimator"),
         ("turbo-equalizer", "equalizer=mine.py:Certain", "annotated as tg.Extrinsic"),
         ("turbo-equalizer", "code=mine.py:Sized", "needs the field 'size'"),
         ("turbo-equalizer", "code=mine.py:Fixed", "needs a method decoder(algorithm)"),

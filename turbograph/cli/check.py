@@ -18,13 +18,13 @@ def check(
     constellation: str = "qpsk",
     streams: int | None = None,
 ) -> None:
-    """Test that a part of your own keeps the contract of its role.
+    """Test that a part of your own satisfies the contract of its role.
 
     Args:
-        role: What the part is to be.
+        role: The role of the part.
         part: file.py:Class, or a built-in part's name.
-        code: That a decoder is tested on.
-        constellation: That an estimator or a detector is tested on.
+        code: The code that a decoder is tested on.
+        constellation: The constellation that an estimator or a detector is tested on.
         streams: Test on signals with axes of antennas and of so many streams.
     """
     link = {"code": code, "constellation": constellation} | (

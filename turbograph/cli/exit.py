@@ -73,24 +73,26 @@ def exit_analysis(
     json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Draw a graph's EXIT chart with its real trajectory, and predict its iterations and BER.
+    """Draw a graph's EXIT chart with its measured trajectory, and predict its iterations and BER.
 
     Several values of --ebn0 or --vary give a chart each, on the same frames and in one picture.
 
     Args:
         vary: KEY=A,B,C or KEY=start:stop:step, for a parameter whose curves to compare. It may be repeated.
-        frames: For each curve and the trajectory; unless given, as many as hold 640,000 LLRs, from 4 to 4096.
-        points: Of each curve, evenly from 0 to 1.
-        prior: The kind of LLRs that drive each half.
-        method: How information is measured. The average is exact only for consistent LLRs.
+        frames: The frames for each curve and the trajectory; unless given, as many as hold 640,000 LLRs, from 4 to
+            4096.
+        points: The points of each curve, evenly spaced from 0 to 1.
+        prior: The model of the a priori LLRs.
+        method: How mutual information is measured. The average is exact only for consistent LLRs.
         threshold: Search for the Eb/N0 at which the tunnel opens. Without --ebn0, the chart is drawn just above it.
         axis: For --threshold, the parameter to search over, if it is not the graph's SNR.
-        target: The information given back that counts as having passed the tunnel.
+        target: The outer component's extrinsic information at which the tunnel counts as passed.
         within: For --threshold, the iterations that passing may take; any number unless given.
         loop: The loop to cut; the outermost unless given.
-        forward: To cut by hand, a wire that the first half gives, as `turbograph show` names it. It may be repeated.
-        back: To cut by hand, a wire that the second half gives. It may be repeated.
-        format: Of the pictures.
+        forward: To cut by hand, a wire that the inner component gives, as `turbograph show` names it. It may be
+            repeated.
+        back: To cut by hand, a wire that the outer component gives. It may be repeated.
+        format: The file format of the plots.
     """
     require_goal(target, within)
     if within is not None and not threshold:

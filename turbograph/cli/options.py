@@ -36,7 +36,7 @@ Settings = Annotated[
     Parameter(name="--set", json_list=False, help="KEY=VALUE for a parameter of the graph. It may be repeated."),
 ]
 Words = Annotated[list[str] | None, Parameter(json_list=False)]
-Seed = Annotated[int | None, Parameter(help="Of all random numbers; 0 unless given.")]
+Seed = Annotated[int | None, Parameter(help="The seed of all random numbers; 0 unless given.")]
 Workers = Annotated[int | None, Parameter(help="Processes on this machine; one for each core unless given.")]
 Cluster = Annotated[str | None, Parameter(help="The address of a dask scheduler to run on, as tcp://HOST:PORT.")]
 Out = Annotated[Path | None, Parameter(help="The folder to save to; a fresh one in results/ unless given.")]
@@ -98,7 +98,7 @@ def output_folder(out: Path | None, name: str) -> Iterator[Path]:
         yield folder
     except KeyboardInterrupt as interrupt:
         if any(folder.glob(f"**/{storage.RESULTS}")):
-            interrupt.add_note(f"To go on, run the same command with --out {folder}")
+            interrupt.add_note(f"To resume, run the same command with --out {folder}")
         raise
     finally:
         if out is None:

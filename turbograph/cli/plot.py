@@ -21,13 +21,13 @@ def plot(
     """Overlay the results of runs in one plot.
 
     Args:
-        folders: Of the runs. A .csv file among them is a reference.
-        metric: ber, or else the first one, unless given.
-        iterations: A list such as 1,4. Unless given, one curve shows all, and several their last.
+        folders: The folders of the runs. A .csv file among them is a reference.
+        metric: The metric to plot; unless given, ber or else the first one.
+        iterations: The iterations to plot, such as 1,4. Unless given, one curve shows all, and several their last.
         axis: The parameter along x, or "iteration".
-        label: For the legend, once for each folder; unless given, what tells the runs apart.
+        label: A legend entry, once for each folder; unless given, the parameters that differ.
         reference: A CSV file with curves from elsewhere, in columns such as ebn0_db,ber. It may repeat.
-        title: Above the plot.
+        title: The title of the plot.
         out: A .png, .svg or .pdf file; plot.png in a fresh folder in results/ unless given.
     """
     is_table = {path: path.suffix.lower() in (".csv", ".tsv") and not path.is_dir() for path in folders}

@@ -49,7 +49,7 @@ def run(
     """Sweep a graph over Eb/N0 or other parameters, and save a table and a plot.
 
     A point ends at the first of --frames, --errors, --precision and --seconds that it reaches; with none of them,
-    the graph's own rule holds. The same command with the same --out goes on where it stopped.
+    the graph's own rule holds. The same command with the same --out resumes where it stopped.
 
     Args:
         vary: KEY=A,B,C or KEY=start:stop:step, for a parameter to sweep on the same frames. It may be repeated.
@@ -57,11 +57,11 @@ def run(
         axis: The parameter along which curves run. Unless given, an SNR, or else the last number that is varied.
         frames: End a point at this many frames.
         errors: End a point at this many frames with errors.
-        precision: End a point when half its 95% interval is this fraction of its value.
+        precision: End a point when the half-width of its 95% confidence interval is this fraction of its value.
         seconds: End a point after this time.
         floor: Once the metric is below this, skip the rest of the curve.
-        metric: The one to watch, print and plot: ber, or else the graph's first.
-        target: Give the Eb/N0, or the place on another axis, at which the metric crosses this, with its interval.
+        metric: The metric to print, plot and stop on: ber, or else the graph's first.
+        target: Give the Eb/N0, or the value on another axis, at which the metric crosses this, with its interval.
         batch: Frames that a graph runs at once. No result depends on it.
         mat: Write results.mat too, for MATLAB.
         profile: Print the time in each block.

@@ -1,4 +1,4 @@
-"""Copies of a graph, rewired to measure one half of its loop, or the whole loop at work.
+"""Copies of a graph, rewired to measure one component of its loop, or the whole loop at work.
 
 A copy keeps the names of its nodes, so all of them see the same bits, channel and noise.
 """
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import networkx as nx
 import numpy as np
 
-from turbograph.convergence.cutting import Cut, Half, has_truth, ring_of
+from turbograph.convergence.cutting import Component, Cut, has_truth, ring_of
 from turbograph.convergence.information import Method, MutualInformation, PriorModel, SimulatedPrior
 from turbograph.engine.block import Block
 from turbograph.engine.graph import Graph
@@ -58,8 +58,8 @@ def running_loop(graph: Graph, cut: Cut, method: Method) -> Graph:
     loop = _loop_of(bench, cut)
     metrics = _metrics(graph, bench, cut)
     with bench.beside(loop.feedbacks[0].wire):
-        for name, half in ((FORWARD, cut.first), (BACK, cut.second)):
-            metrics[name] = _information([bench[wire] for wire in half.gives], method)
+        for name, component in ((FORWARD, cut.first), (BACK, cut.second)):
+            metrics[name] = _information([bench[wire] for wire in component.gives], method)
     for name, wire in metrics.items():
         bench._recordings[name] = Recording(name, wire, loop.scope, is_metric=True)
         if loop not in wire._node.scope:
@@ -68,7 +68,7 @@ def running_loop(graph: Graph, cut: Cut, method: Method) -> Graph:
 
 
 def first_pass(graph: Graph, cut: Cut, method: Method) -> Graph:
-    """The first iteration, as far as the first half. It measures `GIVEN`."""
+    """The first iteration, as far as the inner component. It measures `GIVEN`."""
     bench = graph.copy(recordings=False)
     for loop in _loop_of(bench, cut).scope:
         loop.iterations, loop.stop = 1, None
@@ -76,38 +76,38 @@ def first_pass(graph: Graph, cut: Cut, method: Method) -> Graph:
     return bench
 
 
-def measured_half(
-    graph: Graph, cut: Cut, half: Half, levels: Sequence[float], prior: PriorModel, method: Method
+def measured_component(
+    graph: Graph, cut: Cut, component: Component, levels: Sequence[float], prior: PriorModel, method: Method
 ) -> Graph:
-    """One half on priors of each level in turn. It measures `GIVEN`, and those metrics that need no other half."""
+    """One component on a priori LLRs of each level in turn. It measures `GIVEN`, and the metrics of its own."""
     bench = graph.copy(recordings=False)
     metrics = _metrics(graph, bench, cut)
-    points = _drive(bench, cut, half, levels, prior)
+    points = _drive(bench, cut, component, levels, prior)
     flow = flow_of(bench._nodes.values())
     own = {}
     for name, wire in metrics.items():
         upstream = {node.name for node in nx.ancestors(flow, wire._node)}
         sides = [side for side in (cut.first, cut.second) if upstream.intersection(side.nodes)]
-        if upstream and (sides or [cut.first]) == [half]:  # A count of iterations has nothing upstream.
+        if upstream and (sides or [cut.first]) == [component]:  # A count of iterations has nothing upstream.
             own[name] = wire
     with bench.beside(points.iteration):
-        bench.measure(**own, **{GIVEN: _information([bench[wire] for wire in half.gives], method)})
+        bench.measure(**own, **{GIVEN: _information([bench[wire] for wire in component.gives], method)})
     return bench
 
 
-def probed_half(graph: Graph, cut: Cut, half: Half, level: float) -> Graph:
-    """One half on Gaussian priors of one level. Its outputs are "llr 0", "bits 0", and so on for each wire."""
+def probed_component(graph: Graph, cut: Cut, component: Component, level: float) -> Graph:
+    """One component on Gaussian priors of one level. Its outputs are "llr 0", "bits 0", and so on for each wire."""
     bench = graph.copy(recordings=False)
-    _drive(bench, cut, half, [level], "gaussian")
-    for index, wire in enumerate(bench[name] for name in half.gives):
+    _drive(bench, cut, component, [level], "gaussian")
+    for index, wire in enumerate(bench[name] for name in component.gives):
         bench.output(**{f"llr {index}": wire, f"bits {index}": bench.truth(wire)})
     return bench
 
 
-def word_shapes(graph: Graph, half: Half) -> list[tuple[int, ...]]:
-    """The shape of one frame's bits, in code order, for each wire that `half` gives."""
+def word_shapes(graph: Graph, component: Component) -> list[tuple[int, ...]]:
+    """The shape of one frame's bits, in code order, for each wire that `component` gives."""
     bench = graph.copy(recordings=False)
-    bench.output(**{name: bench.truth(_in_code_order(bench[name])) for name in half.gives})
+    bench.output(**{name: bench.truth(_in_code_order(bench[name])) for name in component.gives})
     return [bits.shape for bits in bench.run(1).recorded.values()]
 
 
@@ -151,12 +151,12 @@ def _move_into(loop: LoopBody, wire: Wire) -> None:
             node.scope = (*loop.scope, *node.scope[len(loop.outer) :])
 
 
-def _drive(bench: Graph, cut: Cut, half: Half, levels: Sequence[float], prior: PriorModel) -> Loop:
-    """Feed `half` simulated priors, inside a new loop over their levels, which is returned.
+def _drive(bench: Graph, cut: Cut, component: Component, levels: Sequence[float], prior: PriorModel) -> Loop:
+    """Feed `component` simulated priors, inside a new loop over their levels, which is returned.
 
     The schedule then runs the transmitter once for all levels, as it does for all iterations.
     """
-    loop, taken = _loop_of(bench, cut), [bench[name] for name in half.takes]
+    loop, taken = _loop_of(bench, cut), [bench[name] for name in component.takes]
     truths = [bench.truth(wire) for wire in taken]
     around = [each for each in bench._loops if each.scope[0] is loop.scope[0]]
     later = nx.descendants(flow_of(bench._nodes.values()), taken[0]._node)
@@ -173,7 +173,7 @@ def _drive(bench: Graph, cut: Cut, half: Half, levels: Sequence[float], prior: P
     for wire, simulated in zip(taken, priors, strict=True):
         bench.drive(wire, simulated)
     ring = ring_of(loop)
-    for feedback in loop.feedbacks:  # Feedback that still closes a cycle lies within the half, and goes on iterating.
+    for feedback in loop.feedbacks:  # One that still closes a cycle lies within the component, and keeps iterating.
         if feedback not in ring and feedback.source:
             bench.drive(feedback.wire, feedback.source)
     return points

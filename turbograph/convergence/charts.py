@@ -1,4 +1,4 @@
-"""An EXIT chart: both curves of a loop, with its real trajectory."""
+"""An EXIT chart: both curves of a loop, with its measured trajectory."""
 
 import functools
 from collections.abc import Mapping
@@ -25,12 +25,12 @@ JUMP = 0.4  # Of a curve, between neighbouring points.
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExitChart:
-    """The curves of the first and the second half, and the trajectory. Print it for a table."""
+    """The curves of the inner and the outer component, and the trajectory. Print it for a table."""
 
     curves: tuple[TransferCurve, TransferCurve]
     trajectory: Trajectory
     target: float = TARGET
-    """The information given back that counts as having passed the tunnel."""
+    """The outer component's extrinsic information at which the tunnel counts as passed."""
     label: str = ""
     about: Mapping[str, Any] = field(default_factory=dict)
     """Plain data that is saved with the chart. The command line puts the graph's parameters here."""
@@ -69,7 +69,7 @@ class ExitChart:
             if name == "ber" and foretold.ber is not None and foretold.ber_bound is not None:
                 head.append("predicted")
                 columns.append(list(map(_predicted_ber, foretold.ber, foretold.ber_bound)))
-        title = f"Information given, and metrics, over {real.frames} frames" + (self.label and f": {self.label}")
+        title = f"Extrinsic information and metrics, over {real.frames} frames" + (self.label and f": {self.label}")
         rows = [[str(index), *cells] for index, cells in enumerate(zip(*columns, strict=True), 1)]
         return Table(title, ["iteration", *head], rows)
 
@@ -85,14 +85,14 @@ class ExitChart:
         if _stated(self.prediction) < _stated(foretold):
             lines.append(
                 f"A prediction is withheld ({WITHHELD}) where the measured loop contradicts it. The curves assume "
-                "long frames and independent Gaussian priors, and that any state which a half keeps has settled."
+                "long frames and independent Gaussian a priori LLRs, and that any state of a component has settled."
             )
         lines += filter(None, [*map(_coarseness, self.curves), self._divergence()])
         faults = list(filter(None, map(_fault, self.curves)))
         if not faults and foretold.back[-1] - self.trajectory.back[-1] > SHORTFALL:
             lines.append(
                 f"The loop itself ends at {self.trajectory.back[-1]:.3f}, far below the curves' "
-                f"{foretold.back[-1]:.3f}. Is each half's output extrinsic, with no part of a bit's own prior in it? "
+                f"{foretold.back[-1]:.3f}. Is each component's output extrinsic, free of a bit's own a priori LLR? "
                 "Short frames, a narrow tunnel and a state that has not yet settled cause this too."
             )
         return lines + faults
@@ -130,31 +130,31 @@ def _coarseness(curve: TransferCurve) -> str | None:
 
 
 def _fault(curve: TransferCurve) -> str | None:
-    """What is wrong with the LLRs of a half, in words."""
+    """What is wrong with the LLRs of a component, in words."""
     found = curve.consistency
     if found is None or found.holds:
         return None
     if found.scale < -TELLING and found.loss > TELLING:
         return f"The LLRs of {curve.name} are wrong more often than right. {SIGN_HINT}"
-    is_deaf = curve.ie[-1] < max(curve.ie[0] - TELLING, TELLING)  # As a half is that takes its priors the wrong way.
+    is_deaf = curve.ie[-1] < max(curve.ie[0] - TELLING, TELLING)  # As with a priori LLRs of the wrong sign.
     return (
         f"The LLRs of {curve.name} are not consistent (best scaled by {found.scale:.2f}): averaging "
         f"finds {found.loss:.3f} less than a histogram, and the trajectory may leave the curves."
-        + (f" Even perfect priors are of no use to it. {SIGN_HINT}" if is_deaf else "")
+        + (f" Even perfect a priori information does not help it. {SIGN_HINT}" if is_deaf else "")
     )
 
 
 def exit_chart(graph: Graph, *, target: float = TARGET, label: str = "", **options: Any) -> ExitChart:
-    """Cut the graph's loop at its LLR wires, and measure both halves and the loop itself, on the same frames.
+    """Cut the graph's loop at its LLR wires, and measure both components and the loop itself, on the same frames.
 
     Args:
         graph: Any graph that holds its transmitter, and a loop that exchanges LLRs.
-        target: The information given back that counts as having passed the tunnel.
+        target: The outer component's extrinsic information at which the tunnel counts as passed.
         label: For tables and legends.
         **options: `frames` (as many as hold 640,000 LLRs, from 4 to 4096); `seed` (0); `points` (21, or the prior
             informations, rising from 0 to 1); `prior` ("gaussian" or "erasure"); `method` ("average" or
             "histogram"); `check_consistency` (True); `workers` (one for each core); `loop`, the name of the loop
-            to cut; `forward` and `back`, the names of the wires that each half gives, to cut by hand.
+            to cut; `forward` and `back`, the names of the wires that each component gives, to cut by hand.
     """
     require_goal(target)
     require_type("label", label, str)

@@ -1,4 +1,4 @@
-"""Transfer curves: the information that each half of a loop gives, against that which it takes."""
+"""Transfer curves: the information that each component of a loop gives, against that which it takes."""
 
 import functools
 from dataclasses import dataclass, field, replace
@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from turbograph.convergence.benches import GIVEN, first_pass, measured_half, probed_half
-from turbograph.convergence.cutting import Half
+from turbograph.convergence.benches import GIVEN, first_pass, measured_component, probed_component
+from turbograph.convergence.cutting import Component
 from turbograph.convergence.information import Consistency, PriorModel, consistency
 from turbograph.convergence.running import tallies_of
 from turbograph.convergence.settings import Settings
@@ -22,7 +22,7 @@ BITS_IN_CHECK = 200_000
 
 @dataclass(frozen=True, eq=False)
 class TransferCurve:
-    """One half's extrinsic information `ie` for each prior information `ia`. Call it to interpolate."""
+    """One component's extrinsic information `ie` for each a priori information `ia`. Call it to interpolate."""
 
     name: str
     ia: Array
@@ -32,13 +32,13 @@ class TransferCurve:
     frames: int
     prior: PriorModel = "gaussian"
     metrics: dict[str, Array] = field(default_factory=dict)
-    """The graph's metrics that this half decides alone, at each `ia`: an estimator's MSE, a decoder's BER."""
+    """The graph's metrics that this component decides alone, at each `ia`: an estimator's MSE, a decoder's BER."""
     trials: int = 0
     """The bits behind each value of the BER."""
     consistency: Consistency | None = None
-    """Of the half's LLRs, given consistent priors with an information of 0.5."""
+    """Of the component's LLRs, given consistent priors with an information of 0.5."""
     start: float | None = None
-    """What a first half gives on the first pass. It is `ie[0]` unless no prior differs from a prior of zeros."""
+    """An inner component's `ie` in the first iteration. It is `ie[0]` if it treats no prior like LLRs of zero."""
     start_by_frame: Array | None = None
     """The same for single code words, (frames, words)."""
 
@@ -71,26 +71,27 @@ class TransferCurve:
 
 
 def exit_curves(graph: Graph, **options: Any) -> tuple[TransferCurve, TransferCurve]:
-    """The curves of the first and the second half of the graph's loop, on the same frames at all points.
+    """The curves of the inner and the outer component of the graph's loop, on the same frames at all points.
 
     The options are those of `exit_chart`.
     """
     settings = Settings.of(options)
     cut, frames, bits = settings.plan(graph)
     checked = min(frames, -(-BITS_IN_CHECK // bits)) if settings.check_consistency else 0
-    halves, levels, method = (cut.first, cut.second), settings.levels, settings.method
-    benches = [measured_half(graph, cut, half, levels, settings.prior, method) for half in halves]
+    components, levels, method = (cut.first, cut.second), settings.levels, settings.method
+    benches = [measured_component(graph, cut, component, levels, settings.prior, method) for component in components]
     totals = [_Totals() for _ in range(3)]
     for index, tallies in tallies_of([*benches, first_pass(graph, cut, method)], frames, settings):
         totals[index].add(tallies)
 
-    def curve(half: Half, total: _Totals) -> TransferCurve:
-        found = _consistency(probed_half(graph, cut, half, 0.5), half, checked, settings.seed) if checked else None
+    def curve(component: Component, total: _Totals) -> TransferCurve:
+        probed = probed_component(graph, cut, component, 0.5) if checked else None
+        found = _consistency(probed, component, checked, settings.seed) if probed else None
         means, ia = total.means, np.array(levels)
         ie = means.pop(GIVEN)
-        return TransferCurve(half.name, ia, ie, total.by_frame, frames, settings.prior, means, total.trials, found)
+        return TransferCurve(component.name, ia, ie, total.by_frame, frames, settings.prior, means, total.trials, found)
 
-    (first, second), start = map(curve, halves, totals), totals[-1]
+    (first, second), start = map(curve, components, totals), totals[-1]
     return replace(first, start=float(start.means[GIVEN][0]), start_by_frame=start.by_frame[..., 0]), second
 
 
@@ -124,8 +125,8 @@ class _Totals:
         return np.clip(self.singles, 0, 1)
 
 
-def _consistency(bench: Graph, half: Half, frames: int, seed: int) -> Consistency:
+def _consistency(bench: Graph, component: Component, frames: int, seed: int) -> Consistency:
     run = bench.run(frames, seed=seed)
-    wires = range(len(half.gives))
+    wires = range(len(component.gives))
     bits, llr = (np.concatenate([run[f"{part} {index}"].ravel() for index in wires]) for part in ("bits", "llr"))
     return consistency(bits, llr)

@@ -1,8 +1,8 @@
-"""Finds the LLR wires at which a loop falls into two halves.
+"""Finds the LLR wires at which a loop falls into two components.
 
-The interleavers part the nodes of a loop into stages. The first half starts at the stage that reads the
-channel first, and the second half is the stages farthest from it: the outer decoder, or one for each user.
-Where no interleaver parts the loop, the second half is its last decoder, with any state that it keeps.
+The interleavers divide the nodes of a loop into stages. The inner component starts at the stage that reads the
+channel first, and the outer component is the stages farthest from it: the outer decoder, or one for each user.
+Where no interleaver divides the loop, the outer component is its last decoder, with any state that it keeps.
 """
 
 import re
@@ -22,7 +22,7 @@ _BY_HAND = "name the wires to cut with forward and back"
 
 
 @dataclass(frozen=True)
-class Half:
+class Component:
     """One side of a cut loop, by the names of its wires and nodes."""
 
     name: str
@@ -33,20 +33,22 @@ class Half:
 
 @dataclass(frozen=True)
 class Cut:
-    """A loop in two halves. The first gives its LLRs forward, and the second gives its own back."""
+    """A loop in two components. The first gives its LLRs forward, and the second gives its own back."""
 
     loop: str
-    first: Half
-    second: Half
+    first: Component
+    second: Component
 
     def __str__(self) -> str:
-        return "; ".join(f"{half.name} gives {', '.join(half.gives)}" for half in (self.first, self.second))
+        return "; ".join(
+            f"{component.name} gives {', '.join(component.gives)}" for component in (self.first, self.second)
+        )
 
 
 def cut_loop(graph: Graph, loop: str | None = None, forward: Sequence[str] = (), back: Sequence[str] = ()) -> Cut:
     """Cut the outermost loop that exchanges LLRs, or the one named `loop`.
 
-    `forward` and `back` set the cut by hand: the names of the wires that the first and the second half give.
+    `forward` and `back` set the cut by hand: the names of the wires that the inner and the outer component give.
     """
     if not isinstance(graph, Graph):
         raise InputError(f"the analysis takes a Graph, got {type(graph).__name__}: call the function that builds it")
@@ -81,7 +83,7 @@ def ring_of(loop: LoopBody) -> list[Node]:
 def _cut(loop: LoopBody, forward: list[Wire], back: list[Wire]) -> Cut:
     ring = ring_of(loop)
     if not ring:
-        raise InputError(f"nothing goes round {loop.name}, so there is no convergence to analyse")
+        raise InputError(f"nothing is fed back in {loop.name}, so there is no convergence to analyse")
     if not forward:
         outer = _outer_stages(loop, ring) or _with_state(_last_decoders(loop, ring), ring)
         inner = [node for node in ring if node not in outer]
@@ -91,20 +93,21 @@ def _cut(loop: LoopBody, forward: list[Wire], back: list[Wire]) -> Cut:
     first, second = _behind(ring, forward, back), _behind(ring, back, forward)
     if shared := [node.name for node in first if node in second]:
         cut = ", ".join(wire.name for wire in (*forward, *back))
-        raise InputError(f"a cut at {cut} leaves {shared[0]} in both halves of {loop.name}: {_BY_HAND}")
+        raise InputError(f"a cut at {cut} leaves {shared[0]} in both components of {loop.name}: {_BY_HAND}")
     names = _names(loop, first, second)
     sent, returned = (tuple(wire.name for wire in wires) for wires in (forward, back))
     return Cut(
         loop.name,
-        Half(names[0], returned, sent, tuple(node.name for node in first)),
-        Half(names[1], sent, returned, tuple(node.name for node in second)),
+        Component(names[0], returned, sent, tuple(node.name for node in first)),
+        Component(names[1], sent, returned, tuple(node.name for node in second)),
     )
 
 
-def keeps_state(graph: Graph, half: Half) -> bool:
-    """Whether something goes round within `half`, from one iteration of the cut loop to the next."""
-    nodes = [graph._nodes[name] for name in half.nodes]
-    depth, flow = min(len(node.scope) for node in nodes), flow_of(nodes, without=[graph[name] for name in half.takes])
+def keeps_state(graph: Graph, component: Component) -> bool:
+    """Whether something goes round within `component`, from one iteration of the cut loop to the next."""
+    nodes = [graph._nodes[name] for name in component.nodes]
+    depth = min(len(node.scope) for node in nodes)
+    flow = flow_of(nodes, without=[graph[name] for name in component.takes])
     cycles = [part for part in nx.strongly_connected_components(flow) if len(part) > 1]
     return any(isinstance(node, FeedbackNode) and len(node.scope) == depth for part in cycles for node in part)
 
@@ -117,23 +120,25 @@ def has_truth(wire: Wire) -> bool:
 
 def _require_cuttable(loop: LoopBody, ring: list[Node], wires: list[Wire]) -> None:
     if not wires:
-        raise InputError(f"{loop.name} does not fall into two halves that exchange LLRs")
+        raise InputError(f"{loop.name} does not fall into two components that exchange LLRs")
     for wire in wires:
         if wire._node not in ring:
-            raise InputError(f"{wire.name} does not go round {loop.name}, so a cut there parts nothing")
+            raise InputError(
+                f"{wire.name} is not on the feedback path of {loop.name}, so a cut there separates nothing"
+            )
         if wire._meaning.kind != LLRS:
             raise InputError(
-                f"an EXIT chart needs halves that exchange LLRs, but {wire.name} carries {wire._meaning.kind.name}"
+                f"an EXIT chart needs components that exchange LLRs, but {wire.name} carries {wire._meaning.kind.name}"
             )
         if not has_truth(wire):
             raise InputError(
-                f"the true bits of {wire.name} are not known: say what it speaks of with "
+                f"the true bits of {wire.name} are not known: say what it refers to with "
                 f"graph.cast(wire, about=bits), or {_BY_HAND}"
             )
     posterior = [wire.name for wire in wires if wire._meaning.role is Role.POSTERIOR]
     if 0 < len(posterior) < len(wires):
         raise InputError(
-            f"an EXIT chart has one information for each direction, but {posterior[0]} passes a-posteriori LLRs "
+            f"an EXIT chart has one mutual information for each direction, but {posterior[0]} passes a posteriori LLRs "
             "beside the extrinsic ones"
         )
 
@@ -190,7 +195,7 @@ def _outer_stages(loop: LoopBody, ring: list[Node]) -> list[Node]:
     working = {stage_of[node] for node in _workers([node for node in ring if stage_of[node] in stages])}
     farthest = [s for s in working if all(depth[next_] <= depth[s] for next_ in nx.descendants(stages, s) & working)]
     outer = [node for node in ring if stage_of[node] in farthest]
-    # What only works on the fed-back LLRs runs a pass later, so it goes with the first half.
+    # What only works on the fed-back LLRs runs a pass later, so it goes with the inner component.
     one_pass, workers = loop.graph._dataflow().subgraph(outer), _workers(outer)
     beside = set(workers).union(*(nx.ancestors(one_pass, node) | nx.descendants(one_pass, node) for node in workers))
     return [node for node in outer if node in beside]
@@ -240,22 +245,22 @@ def _behind(ring: list[Node], gives: list[Wire], takes: list[Wire]) -> list[Node
     return [node for node in ring if node in found]
 
 
-# What to call the halves
+# What to call the components
 
 
-def _names(loop: LoopBody, *halves: list[Node]) -> list[str]:
-    """The shortest names that tell the halves apart: "equalizer" for `mmse_equalizer`, where that will do."""
+def _names(loop: LoopBody, *components: list[Node]) -> list[str]:
+    """The shortest names that tell the components apart: "equalizer" for `mmse_equalizer`, where that will do."""
     prefix = loop.name[: loop.name.rfind("/") + 1]
     for is_short in (True, False):
-        names = [_name(_leaders(half), prefix, is_short) for half in halves]
+        names = [_name(_leaders(component), prefix, is_short) for component in components]
         if names[0] != names[1]:
             return names
     return [f"{names[0]} (first)", f"{names[1]} (second)"]
 
 
-def _leaders(half: list[Node]) -> list[Node]:
-    """The nodes that a person would name a half after: its detectors and decoders."""
-    workers = _workers(half) or half
+def _leaders(component: list[Node]) -> list[Node]:
+    """The nodes that a person would name a component after: its detectors and decoders."""
+    workers = _workers(component) or component
     blocks: dict[Node, Block] = {node: node.block for node in workers if isinstance(node, BlockNode)}
     declared = [node for node, block in blocks.items() if any(port.role for port in block._interface.outputs.values())]
     weighing = [

@@ -99,7 +99,7 @@ def plot_iterations(chart: ExitChart, metric: str = INFORMATION, *, ax: "Axes | 
 
 @checked
 def plot_against_prior(chart: ExitChart, metric: str, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw a metric against the prior information of the half that decides it, such as an estimator's MSE."""
+    """Draw a metric such as an estimator's MSE against the a priori information of its component."""
     owners = {name: curve for curve in chart.curves for name in curve.metrics}
     require_choice("metric", metric, owners)
     ax, curve = axes_or_new(ax), owners[metric]

@@ -13,7 +13,7 @@ from turbograph.engine.graph import MAX_ITERATIONS
 from turbograph.engine.messages import Array
 from turbograph.errors import InputError, require_count, require_number
 
-TARGET = 0.95  # Past the narrows of any useful loop, and short of where a non-recursive inner half ends.
+TARGET = 0.95  # Past the narrows of any useful loop, and short of where a non-recursive inner component ends.
 SETTLED = 1e-3
 FEWEST_ERRORS = 20
 LONGEST_COURSE = 1000
@@ -34,13 +34,13 @@ class Prediction:
     """
 
     ia: Array
-    """The information that the first half takes."""
+    """The a priori information of the inner component."""
     ie: Array
     """The information that it gives forward."""
     back: Array
-    """The information that the second half gives back."""
+    """The extrinsic information of the outer component."""
     ber: Array | None
-    """None where the second half decides no bits, and NaN where its curve gives only `ber_bound`."""
+    """None where the outer component decides no bits, and NaN where its curve gives only `ber_bound`."""
     opening: float
     """The narrowest gain of one iteration below the target: negative where the tunnel is closed."""
     fixed_point: float
@@ -66,7 +66,7 @@ def require_goal(target: float, iterations: int | None = None) -> None:
 def predict(curves: Sequence[TransferCurve], iterations: int | None = None, target: float = TARGET) -> Prediction:
     """Step between the first and the second of `curves`, for `iterations` or until they settle.
 
-    The tunnel is open if the second half comes to give back more than `target`.
+    The tunnel is open if the outer component reaches an extrinsic information above `target`.
     """
     if len(curves) != 2:
         raise InputError(f"a prediction takes the two curves of one loop, got {len(curves)}")

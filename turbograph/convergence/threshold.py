@@ -34,14 +34,14 @@ def find_threshold(
     whole: bool = False,
     **options: Any,
 ) -> float:
-    """The lowest Eb/N0 at which the curves of `build(ebn0_db)` lead the second half to give back `target`.
+    """The convergence threshold: the lowest Eb/N0 at which the tunnel of `build(ebn0_db)` is open up to `target`.
 
     The search widens from `start`, and then narrows, on the same frames throughout.
 
     Args:
         build: Makes the graph for a value of the parameter.
         start: The first value to try.
-        target: The information given back that counts as having passed the tunnel.
+        target: The outer component's extrinsic information at which the tunnel counts as passed.
         within: The iterations that passing may take; any number unless given.
         tolerance: In dB, or as a fraction of the value for a parameter that is not in dB.
         report: Is called with each value that was tried, and whether the tunnel was open.
@@ -85,7 +85,7 @@ def find_threshold(
 
 def _warn_of_state(graph: Graph, settings: Settings, within: int) -> None:
     cut = cut_loop(graph, settings.loop, settings.forward, settings.back)
-    if names := [half.name for half in (cut.first, cut.second) if keeps_state(graph, half)]:
+    if names := [component.name for component in (cut.first, cut.second) if keeps_state(graph, component)]:
         warnings.warn(
             f"the curve of {names[0]} is measured once its state has settled, so the threshold for {within} "
             "iterations is only a bound, and the loop itself may need more: confirm it with a sweep",

@@ -31,7 +31,7 @@ class Trajectory:
 
     @property
     def ia(self) -> Array:
-        """The information that the first half takes."""
+        """The a priori information of the inner component."""
         return np.concatenate([[0], self.back[:-1]])
 
     @property
@@ -41,7 +41,7 @@ class Trajectory:
 
     @property
     def back(self) -> Array:
-        """The information that the second half gives back."""
+        """The extrinsic information of the outer component."""
         return np.clip(self.metrics[BACK].value, 0, 1)
 
 

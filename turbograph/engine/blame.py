@@ -39,7 +39,7 @@ def traced(error: Exception, failed: BlockNode, history: Iterable[tuple[Wire, Sh
         gives = f"{wire._node.label} gives frames of {wire._meaning.kind.name} shaped {shape}"
         gives += f" at {wire._port!r}" if wire._port else ""
         if truth := _contradicted(wire, shapes):
-            sent = f"the {truth._meaning.kind.name} that they speak of are shaped {shapes[truth]}"
+            sent = f"the {truth._meaning.kind.name} that they refer to are shaped {shapes[truth]}"
             return InputError(f"{gives}, but {sent}. It showed in {problem}")
         # Without a truth, a change of shape may be meant, as a channel's is.
         alike = [shapes[given] for given in inputs if _is_about(given, wire._meaning.kind, wire._meaning.about)]
@@ -60,7 +60,7 @@ def _suspects(failed: BlockNode) -> set[Wire]:
 
 
 def _contradicted(wire: Wire, shapes: Mapping[Wire, Shape]) -> Wire | None:
-    """The transmitter's wire with the bits or symbols that `wire` speaks of, if that has another shape."""
+    """The transmitter's wire with the bits or symbols that `wire` refers to, if that has another shape."""
     kind, about = _SENT_AS.get(wire._meaning.kind), wire._meaning.about
     if not (kind and about and about.known):
         return None

@@ -90,9 +90,9 @@ class Graph:
         _require_connected(loop)
 
     def cast(self, wire: Wire, kind: Any = None, about: Wire | None = None) -> Wire:
-        """The same message, declared to be of this `kind`, or to speak of the same bits as `about`.
+        """The same message, declared to be of this `kind`, or to refer to the same bits as `about`.
 
-        `graph.cast(decoded.info, tg.Extrinsic)` lets a-posteriori LLRs serve as a prior.
+        `graph.cast(decoded.info, tg.Extrinsic)` lets a posteriori LLRs serve as a prior.
         """
         cast: Wire = Cast(kind, about and self._own(about, "cast"))(self._own(wire, "cast"))
         return cast
@@ -139,7 +139,7 @@ class Graph:
         return self.wires[name]
 
     def truth(self, wire: Wire) -> Wire:
-        """The transmitted bits that `wire` speaks of, in the same order."""
+        """The transmitted bits that `wire` refers to, in the same order."""
         about = self._own(wire, "truth")._meaning.about
         if about is None or not about.has_truth:
             raise WiringError(f"the true bits of {wire.name} are not in this graph")

@@ -48,7 +48,7 @@ class Loop:
     ) -> Feedback:
         """A wire to use now and to `connect` later.
 
-        On the first pass it holds `initial`: a wire from outside the loop, or one frame's array.
+        In the first iteration it holds `initial`: a wire from outside the loop, or one frame's array.
         Without one it is silent, which an optional input sees as None and a required one as zero
         LLRs. Those are shaped like the true bits or, in a graph that has none, like the wire `like`.
 

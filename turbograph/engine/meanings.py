@@ -2,13 +2,13 @@
 
 The rules, for any block:
 
-- Its LLRs, soft symbols and bits speak of the same sequence as its first input that has one.
+- Its LLRs, soft symbols and bits refer to the same sequence as its first input that has one.
   So do its outputs. Inputs marked `Aside` do not count.
 - Bits that it makes from nothing or from other bits are a new sequence. Decisions that pass through
-  the transmitter's encoder again speak of that encoder's output.
-- A port marked `Uncoded` speaks of the bits that went into the block that made the sequence.
+  the transmitter's encoder again refer to that encoder's output.
+- A port marked `Uncoded` refers to the bits that went into the block that made the sequence.
   That block and this one must agree on their `code`, if both have one. It works both ways:
-  from `Uncoded` inputs alone, the other outputs speak of what the encoder made of those bits.
+  from `Uncoded` inputs alone, the other outputs refer to what the encoder made of those bits.
 - A rearrangement is remembered, and its inverse undoes the last one.
 """
 
@@ -84,7 +84,7 @@ def check_port(taker: str, port: Port, meaning: Meaning) -> None:
         raise WiringError(f"{taker} takes {kinds} at {port.name!r}, but {meaning.giver} gives {meaning.kind.name}")
     if port.role is Role.PRIOR and meaning.role is Role.POSTERIOR:
         raise WiringError(
-            f"{taker} takes extrinsic LLRs at {port.name!r}, but {meaning.giver} gives a-posteriori ones, which "
+            f"{taker} takes extrinsic LLRs at {port.name!r}, but {meaning.giver} gives a posteriori ones, which "
             "would count the same evidence twice: use its extrinsic output, or allow it with "
             "graph.cast(wire, tg.Extrinsic)"
         )
@@ -145,7 +145,7 @@ def _require_same(taker: str, expected: Sequence | None, meaning: Meaning, order
             return
         raise WiringError(
             f"{taker} takes {meaning.kind.name} of the bits from {expected.root.name}, but {meaning.giver} "
-            f"speaks of the bits from {actual.root.name}. {_CAST_HINT}"
+            f"refers to the bits from {actual.root.name}. {_CAST_HINT}"
         )
     shared = 0
     while shared < min(len(expected.moves), len(actual.moves)) and expected.moves[shared] == actual.moves[shared]:
@@ -239,7 +239,7 @@ def _entered(encoder: BlockNode, mark: Uncoded) -> Sequence | None:
 
 
 def _common_sequence(node: BlockNode, coded: Given, may_mix: bool) -> Sequence | None:
-    """The sequence that the inputs speak of. Signals of different senders mix into a new one."""
+    """The sequence that the inputs refer to. Signals of different senders mix into a new one."""
     spoken = {name: m for name, m in coded.items() if m.about}
     beliefs = {name: m for name, m in spoken.items() if m.kind in (BITS, *_BELIEFS) or m.role is Role.DECIDED}
     signals = [m.about for name, m in spoken.items() if m.about and (may_mix or name not in beliefs)]
@@ -279,7 +279,7 @@ def _encoder_input(node: BlockNode, mark: Uncoded, received: Meaning) -> Sequenc
     ours, theirs = getattr(node.block, "code", None), getattr(encoder.block, "code", None)
     if sent is None or (ours is not None and theirs is not None and ours != theirs):
         raise WiringError(
-            f"{node.label} decodes {ours or 'code bits'}, but {received.giver} speaks of the bits from "
+            f"{node.label} decodes {ours or 'code bits'}, but {received.giver} refers to the bits from "
             f"{encoder.label}, " + (f"which encodes {theirs}" if theirs else "which is not its encoder")
         )
     return sent

@@ -226,11 +226,11 @@ ANYTHING = Kind("anything", _as_is, refuse_nan)
 
 
 class Role(enum.Enum):
-    """How a message stands to the bits that it speaks of."""
+    """How a message stands to the bits that it refers to."""
 
-    PRIOR = "prior"  # Of an input port: it refuses a-posteriori LLRs.
+    PRIOR = "prior"  # Of an input port: it refuses a posteriori LLRs.
     EXTRINSIC = "extrinsic"
-    POSTERIOR = "a-posteriori"
+    POSTERIOR = "a posteriori"
     DECIDED = "decided"  # Of bits: a receiver's guess, not the truth.
 
 
@@ -246,7 +246,7 @@ class Uncoded:
 
 @dataclass(frozen=True)
 class Aside:
-    """Marks an input, such as training symbols, that does not speak of the bits that the block works on."""
+    """Marks an input, such as training symbols, that does not refer to the bits that the block works on."""
 
 
 Bits = Annotated[Array, BITS]
@@ -254,7 +254,7 @@ Bits = Annotated[Array, BITS]
 LLR = Annotated[Array, LLRS]
 """float32 log P(0) / P(1); an infinite one is certain. As an output it keeps its input's role."""
 Prior = Annotated[LLR, Role.PRIOR]
-"""An LLR input that refuses a-posteriori LLRs."""
+"""An LLR input that refuses a posteriori LLRs."""
 Extrinsic = Annotated[LLR, Role.EXTRINSIC]
 """An LLR output that leaves out each bit's own prior."""
 Posterior = Annotated[LLR, Role.POSTERIOR]

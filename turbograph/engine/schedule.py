@@ -87,7 +87,7 @@ def passes_silence(node: Node) -> bool:
 
 
 def _silent_feedback(wire: Wire) -> FeedbackNode | None:
-    """The feedback whose silence on the first pass can reach `wire`, through `initial` too."""
+    """The feedback whose silence in the first iteration can reach `wire`, through `initial` too."""
     node = wire._node
     upstream = next(iter(node.inputs.values()), None)
     if upstream is None:
@@ -147,7 +147,7 @@ class _Planner:
         kind, about = looped._meaning.kind, looped._meaning.about
         if kind != LLRS or not (feedback.like or (about and about.known)):
             raise WiringError(
-                f"{reader} needs a value on the first pass, but the graph cannot tell what {feedback.name} holds "
+                f"{reader} needs a value in the first iteration, but the graph cannot tell what {feedback.name} holds "
                 "then: give feedback(initial=...), or feedback(like=wire) for zero LLRs, or make the input optional"
             )
         self.blank_shapes[feedback] = feedback.like or self.graph.truth(looped)

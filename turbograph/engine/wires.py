@@ -37,7 +37,7 @@ class Move:
 
 @dataclass(frozen=True)
 class Sequence:
-    """Which bits a message speaks of, and in which order: those of `root`, after `moves`.
+    """Which bits a message refers to, and in which order: those of `root`, after `moves`.
 
     Where the graph does not hold the bits, as with recorded samples, `known` is false and `root`
     only tells one such sequence from another.

@@ -38,7 +38,7 @@ def findings(results: Results) -> list[str]:
     rates = [point.estimate("ber") for point in points if "ber" in point._sums]
     has_relapsed = any(found[0].metric == "ber" for cases in by_cure.values() for _, found in cases)
     if rates and not has_relapsed and all(rate.low > GUESSING for rate in rates):
-        return [f"The receiver does little better than guess, or worse. Is the SNR far too low? {SIGN_HINT}"]
+        return [f"The receiver does little better than guessing. Is the SNR far too low? {SIGN_HINT}"]
     paragraphs = []
     for cure, cases in by_cure.items():
         point, found = max(cases, key=lambda case: (not _is_mse(case[1][0].metric), case[1][0].after))
@@ -96,17 +96,19 @@ def described(found: list[Rise]) -> str:
 
 
 def _cure(found: list[Rise], parameters: Mapping[str, Any]) -> str:
-    """The likeliest cause first. `estimator` and `check_priors` mean the same in every link."""
+    """The most likely cause first. `estimator` and `check_priors` mean the same in every link."""
     estimator = parameters.get("estimator")
     if estimator == "sb-c":
         return "The MSE of the estimator sb-c has a floor, which shows at a high SNR: try --set estimator=sb-ml."
     if parameters.get("check_priors") is False and not _is_mse(found[0].metric):
-        return "Nearly certain priors that are wrong make a linear detector overconfident: try --set check_priors=true."
+        return (
+            "Large a priori LLRs of the wrong sign make a linear detector overconfident: try --set check_priors=true."
+        )
     if all(_is_mse(rise.metric) for rise in found):
         return "The feedback harms the estimate: try an estimator that weighs each symbol by its reliability."
-    cure = "A block's LLRs are likely overconfident or not extrinsic: `turbograph exit` checks each half of the loop."
+    cure = "A block's LLRs are likely overconfident or not extrinsic: `turbograph exit` checks both components."
     if estimator not in (None, "known"):
-        cure += " If --set estimator=known cures it, the estimator is the cause."
+        cure += " If --set estimator=known removes it, the estimator is the cause."
     if "check_priors" not in parameters:
         cure += " A linear equalizer or detector at a high SNR needs check_priors=True."
     return cure + (f" {SIGN_HINT}" if found[0].best == 1 else " Fewer iterations avoid it.")

@@ -120,5 +120,5 @@ def stored_in(folder: Path) -> Results | None:
         return load_results(folder)
     for name in (TABLE, PLOT):
         if (folder / name).exists():
-            raise InputError(f"{folder} holds {name} but no {RESULTS} to go on from: choose another folder")
+            raise InputError(f"{folder} holds {name} but no {RESULTS} to resume from: choose another folder")
     return None

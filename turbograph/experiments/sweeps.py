@@ -80,7 +80,7 @@ def sweep(
         seconds: Time at a point.
         floor: Once the metric is below it, the rest of the curve is skipped.
         metric: The one that these rules look at: "ber", or else the graph's first.
-        seed: Of all random numbers; 0 unless given.
+        seed: The seed of all random numbers; 0 unless given.
         out: A folder to save to as frames come in, and to go on from.
         workers: Processes on this machine; one for each core unless given.
         cluster: The address of a dask scheduler, or a dask client or cluster, to run on instead.
@@ -135,7 +135,7 @@ def conduct(experiment: Experiment, folder: Path | None, means: Means) -> Result
             results.folder = folder
         progress = stack.enter_context(closing(Progress(results, experiment.stop, means.progress)))
         if saved := sum(point.frames for point in results.points):
-            progress.say(f"Going on from the {saved} frames in {folder}")
+            progress.say(f"Resuming from the {saved} frames in {folder}")
         progress.say(f"Preparing {results.graph} (kernels compile on their first use, and are kept)")
         # One thread for BLAS, here and in each worker: more would fight over the cores, and change the rounding.
         stack.enter_context(threadpool_limits(1))
