@@ -1,7 +1,6 @@
-"""An LLR to the probability 1 / (1 + exp |LLR|) that its sign is wrong, and back. Each way is good to 3e-6.
+"""An LLR to its doubt 2 / (1 + exp |LLR|), twice the probability that its sign is wrong, and back.
 
-Each is in two halves. A loop that holds only one of them has a short chain of operations, of which a processor
-overlaps more.
+Each way is good to 3e-6. Each is in two halves, so that a loop can overlap the halves of different vectors.
 """
 
 import math
@@ -11,7 +10,8 @@ from turbograph.blocks.simd.compiler import step
 from turbograph.blocks.simd.lanes import Lanes
 
 _LOG_2, _LOG2_E = math.log(2), 1 / math.log(2)
-_ROUNDER, _LOG_OF_UNIT = odds._ROUNDER, odds._LOG_OF_UNIT
+_ROUNDER = odds._ROUNDER + 1  # The one is the octave by which a doubt is above a probability.
+_LOG_OF_UNIT = odds._LOG_OF_UNIT
 _ODD, _EVEN = 6.0150195, 12.030114  # exp(f) is near (EVEN + f^2 + ODD f) / (EVEN + f^2 - ODD f).
 
 
@@ -24,18 +24,18 @@ def octaves_of(llr: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @step
-def error_probability(whole: Lanes, fraction: Lanes) -> Lanes:
-    """From `octaves_of`, with one division for both the exponential and the quotient. An LLR of 0 gives exactly 1/2."""
+def doubt_from(whole: Lanes, fraction: Lanes) -> Lanes:
+    """From `octaves_of`, with one division for both the exponential and the quotient. An LLR of 0 gives exactly 1."""
     even = fraction * fraction + _EVEN
     rising = fraction * _ODD + even
     top = odds._times_power_of_two(rising, whole)
-    return top / (top + (even * 2 - rising))
+    return top / (top * 0.5 + (even * 2 - rising))
 
 
 @step
 def llr_parts(wrong: Lanes) -> tuple[Lanes, Lanes]:
-    """The LLR of an error probability: its whole octaves, and tanh of half the rest."""
-    right = 1 - wrong
+    """The LLR of a doubt: its whole octaves, and tanh of half the rest."""
+    right = 2 - wrong
     near = odds._brought_near(right, wrong)
     return odds._units_apart(right, wrong) * _LOG_OF_UNIT, (right - near) / (right + near)
 

@@ -17,6 +17,8 @@ from turbograph.blocks.coding.ldpc.encoder import LDPCEncoder
 from turbograph.blocks.coding.ldpc.layers import Layers, layers_for
 from turbograph.blocks.coding.ldpc.layout import Layout, layout_for
 from turbograph.blocks.coding.ldpc.matrices import Definition, Matrix
+from turbograph.blocks.simd.integers import INT8_LANES
+from turbograph.blocks.simd.lanes import LANES
 from turbograph.engine.arguments import checked
 from turbograph.engine.messages import Array, read_only
 from turbograph.errors import InputError, blaming, require_choice, require_count
@@ -243,7 +245,14 @@ class LDPCCode:
     @functools.cached_property
     def _layout(self) -> Layout:
         """One frame at a time wherever there are circulants: with early stopping that is as fast, in any batch."""
-        return layout_for(self._layers, self._sent, self._sums.info, self._definition.zeros, self._layers.size == 1)
+        return self._layout_in(LANES, self._layers.size == 1)
+
+    @functools.cached_property
+    def _int8_layout(self) -> Layout:
+        return self._layout_in(INT8_LANES, self._layers.size < INT8_LANES)
+
+    def _layout_in(self, lanes: int, across_frames: bool) -> Layout:
+        return layout_for(self._layers, self._sent, self._sums.info, self._definition.zeros, lanes, across_frames)
 
     @functools.cached_property
     def _min_sum_correction(self) -> tuple[float, float]:

@@ -145,8 +145,7 @@ class LDPCDecoder(RowDecoder, Saturating):
 
         info, iterations = np.empty((words, code.k), np.float32), np.empty(words, np.int64)
         extrinsic, new_state = rows_for("extrinsic", code.n), rows_for("state", layout.edges)
-        space = scratch(vectors := workspace_size(layout.vectors, len(layout.reads), layout.room))
-        space[: vectors * LANES].view(np.uint8).fill(0)  # Bytes are cleared several times faster than floats.
+        space = scratch(workspace_size(layout.vectors, len(layout.reads), layout.room))
         saturated = np.zeros(int(self.algorithm == "sum-product" and self.exact is None), np.bool_)
         decoder(self.algorithm == "sum-product")(
             *(np.ascontiguousarray(llr).reshape(words, -1), _NO_ROWS if state is None else state),
@@ -155,7 +154,7 @@ class LDPCDecoder(RowDecoder, Saturating):
             *(self.schedule == "flooding", bool(self.stop_early), int(self.iterations)),
             *map(np.float32, (*self._correction, 0 if self.exact else LARGE)),
             *(info, extrinsic, iterations, new_state, saturated),
-            *(np.empty(1 if layout.size else LANES, np.int64), space),
+            *(np.empty(1 if layout.size else LANES, np.int64), np.empty(layout.room, np.int32), space),
         )
         if saturated.any():
             note_saturation()

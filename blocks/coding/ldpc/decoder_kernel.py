@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from turbograph.blocks.coding.ldpc.checks_kernel import FIELDS, min_sum, sum_product
+from turbograph.blocks.coding.ldpc.checks_kernel import FIELDS, lower, min_sum, raise_again, sum_product
+from turbograph.blocks.coding.ldpc.tiles import layer_of, tile_width
 from turbograph.blocks.simd.compiler import Kernel, specialized, step
 from turbograph.blocks.simd.functions import clip
 from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, lane_bits, maximum, minimum, splat, where
@@ -25,12 +26,12 @@ LARGEST_SURE = 72.0  # In any other frame, a message beyond this may be too smal
 
 
 def workspace_size(posteriors: int, messages: int, room: int) -> int:
-    return 3 + 3 * posteriors + messages + (2 + FIELDS) * room
+    return 2 + 3 * posteriors + messages + (4 + FIELDS) * room
 
 
 @functools.cache
 def decoder(is_exact: bool) -> Kernel:
-    update = _layer_update(is_exact)
+    update = _sum_product_layer if is_exact else _min_sum_layer
 
     @specialized(is_exact)
     def decode(
@@ -60,16 +61,25 @@ def decoder(is_exact: bool) -> Kernel:
         new_state: Array,
         saturated: Array,
         owners: Array,
+        in_order: Array,
         space: Array,
     ) -> None:
         """`state` and the outputs other than `info` may have no rows. `owners` is room for each lane's frame.
+
+        `in_order` is room for the cells of a tile's vectors, if those lie one after another.
 
         A frame with a finite LLR above `large` gets messages of any size. `saturated` is set if another needed them.
         """
         flags, certainties, channel = vectors(space), vectors(space) + 1, vectors(space) + 2
         posterior, spare, messages = channel + length, channel + 2 * length, channel + 3 * length
         changes = messages + len(reads)
-        graph, room = (size, layers, elements(reads), seams, _ramp()), changes + room_length
+        graph, room = (
+            (size, layers, elements(reads), seams, _ramp()),
+            (elements(in_order), changes + room_length, room_length),
+        )
+        for i in range(len(in_order)):
+            in_order[i] = i * LANES
+        certainties[0] = 0
         waiting = active = 0
         while active or waiting < len(llr):
             fresh = 0
@@ -77,12 +87,12 @@ def decoder(is_exact: bool) -> Kernel:
                 if not active >> lane & 1 and waiting < len(llr):
                     owners[lane], iterations[waiting] = waiting, 0
                     waiting, fresh = waiting + 1, fresh | 1 << lane
-            active, kept = active | fresh, splat(1)
             if fresh:
                 for lane in range(LANES):
-                    floats_of(flags)[lane] = not fresh >> (0 if size else lane) & 1
-                kept = flags[0]
-                _blend(channel, channel, length, kept, 0)
+                    floats_of(flags)[lane] = active >> lane & 1
+                kept, active = flags[0], active | fresh
+                _clear(channel, length, kept)
+                _clear(messages, len(reads), kept)
                 for lane in range(len(owners)):
                     if fresh >> lane & 1:
                         floats_of(certainties)[lane] = _load(llr[owners[lane]], sent, zeros, shifted(channel, lane))
@@ -92,24 +102,23 @@ def decoder(is_exact: bool) -> Kernel:
                     shifted(channel, head + size)[0] = shifted(channel, head)[0]
                 if len(state):
                     _total(graph, channel, messages, spare, length, 1)
-                _blend(posterior, spare if len(state) else channel, length, kept, 1)
-                kept = splat(1) if len(state) else kept
+                _blend(posterior, spare if len(state) else channel, length, kept)
 
             is_large = (splat(floats_of(certainties)[0]) if size else certainties[0]) > HEADROOM * large
             for layer in range(len(layers)):
                 # Checks that share bits, and all in flooding, only renew their messages. The posteriors follow later.
-                is_direct = not (is_flooding or layers[layer, 5])
+                is_direct = not (is_flooding or layers[layer, 4])
                 own, sink = messages + layers[layer, 0], posterior if is_direct else spare
                 edges = 0 if is_direct or is_flooding else layers[layer, 1] * layers[layer, 2]
                 for i in range(edges):
-                    changes[i] = own[i] * kept
-                update(graph, layer, posterior, sink, own, kept, room, is_large, scale, offset)
+                    changes[i] = own[i]
+                update(graph, layer, (posterior, sink), own, room, is_large, (scale, offset))
                 for i in range(edges):
                     changes[i] = own[i] - changes[i]
                 if edges:
                     _add_layer(graph, layer, changes, posterior)
                 for edge in range(layers[layer, 1] if is_direct and size else 0):
-                    _join(graph, layers[layer, 4] + edge, posterior)
+                    _join(graph, layers[layer, 3] + edge, posterior)
             if is_flooding:
                 _total(graph, channel, messages, posterior, length, 1)
 
@@ -138,32 +147,35 @@ def decoder(is_exact: bool) -> Kernel:
     return decode
 
 
-def _layer_update(is_exact: bool) -> Any:
-    @step
-    def update(
-        graph: Any,
-        layer: int,
-        source: Vectors,
-        sink: Vectors,
-        messages: Vectors,
-        kept: Lanes,
-        room: Vectors,
-        is_large: Any,
-        scale: float,
-        offset: float,
-    ) -> None:
-        first, degree, count, tile, _, _ = _layer(graph[1], layer)
-        done = 0
-        while done < count:
-            checks = tile if count - done > tile + 1 else count - done  # The last two vectors stay together.
-            part = graph[2], first + done * degree, messages + done * degree, checks, degree
-            if is_exact:
-                sum_product(source, sink, part, kept, room, is_large)
-            else:
-                min_sum(source, sink, part, kept, room, scale, offset)
-            done += checks
+@step
+def _sum_product_layer(graph: Any, layer: int, ends: Any, messages: Vectors, room: Any, is_large: Any, _: Any) -> None:
+    """`ends` are the posteriors that are read, and those that are written."""
+    (first, degree, count, _, _), reads = layer_of(graph[1], layer), graph[2]
+    in_order, inputs, length = room
+    lowered, excess, fields = inputs + length, inputs + 2 * length, inputs + 3 * length
+    is_lowered, done = lane_bits(is_large) != 0, 0
+    while done < count:
+        width = tile_width(count - done)
+        tile = reads, first + done * degree, messages + done * degree, width, degree
+        source, sink, cells, start = ends[0], ends[1], reads, tile[1]
+        if is_lowered:
+            lower(source, tile, inputs, lowered, excess, is_large)
+            source, sink, cells, start = lowered, lowered, in_order, 0
+        sum_product(width, source, sink, cells, start, tile[2], degree, fields)
+        if is_lowered:
+            raise_again(ends[1], tile, inputs, excess)
+        done += width
 
-    return update
+
+@step
+def _min_sum_layer(graph: Any, layer: int, ends: Any, messages: Vectors, room: Any, _: Any, correction: Any) -> None:
+    first, degree, count, _, _ = layer_of(graph[1], layer)
+    done = 0
+    while done < count:
+        width = tile_width(count - done)
+        tile = graph[2], first + done * degree, messages + done * degree, width, degree
+        min_sum(ends[0], ends[1], tile, room[1], correction[0], correction[1])
+        done += width
 
 
 @step
@@ -175,15 +187,19 @@ def _ramp() -> Lanes:
 
 
 @step
-def _blend(target: Vectors, source: Vectors, length: int, kept: Lanes, weight: float) -> None:
-    """Put `weight` times the source in the lanes that are not kept."""
-    for i in range(length):
-        target[i] = where(kept > 0, target[i], source[i] * weight)
+def _clear(target: Vectors, length: int, kept: Lanes) -> None:
+    if lane_bits(kept > 0):
+        for i in range(length):
+            target[i] = where(kept > 0, target[i], 0)
+    else:
+        for i in range(length):
+            target[i] = 0
 
 
 @step
-def _layer(layers: Array, i: int) -> tuple[int, int, int, int, int, int]:
-    return layers[i, 0], layers[i, 1], layers[i, 2], layers[i, 3], layers[i, 4], layers[i, 5]
+def _blend(target: Vectors, source: Vectors, length: int, kept: Lanes) -> None:
+    for i in range(length):
+        target[i] = where(kept > 0, target[i], source[i])
 
 
 @step
@@ -197,7 +213,7 @@ def _join(graph: Any, edge: int, posterior: Vectors) -> None:
 @step
 def _add_layer(graph: Any, layer: int, messages: Vectors, target: Vectors) -> None:
     size, layers, reads, _, _ = graph
-    first, degree, count, _, seam, _ = _layer(layers, layer)
+    first, degree, count, seam, _ = layer_of(layers, layer)
     for edge in range(degree):
         last = edge + (count - 1) * degree  # It may overlap the vector before it, so it is read first.
         ending = shifted(target, reads[first + last])[0] + messages[last]
@@ -223,7 +239,7 @@ def _unsatisfied(graph: Any, posterior: Vectors, active: int) -> int:
     size, layers, reads, _, _ = graph
     failed = 0
     for layer in range(len(layers)):
-        first, degree, count, _, _, _ = _layer(layers, layer)
+        first, degree, count, _, _ = layer_of(layers, layer)
         for start in range(first, first + count * degree, degree):
             least, parity = splat(1), splat(0)
             for i in range(start, start + degree):

@@ -1,7 +1,7 @@
 """Where the decoder's kernel finds each bit and each message.
 
 The lanes of a vector hold either neighbouring checks of one row of circulants, all of one frame, or one check of as
-many frames. The kernel reads both alike: for each vector of messages, a table says at which float its bits start.
+many frames. The kernel reads both alike: for each vector of messages, a table says at which cell its bits start.
 
 Within a frame, each column of circulants is followed by a copy of its first vector, so that a cyclic shift is one
 unaligned load. A layer's last vector ends with its last check. It may so repeat checks of the vector before it, and
@@ -13,20 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from turbograph.blocks.coding.ldpc.layers import UNCOUPLED, Layers
-from turbograph.blocks.simd.lanes import LANES
+from turbograph.blocks.coding.ldpc.tiles import WIDEST
 from turbograph.engine.messages import Array
-
-TILE = 80  # At most about so many vectors of messages go through each stage of a check's rule together.
 
 
 class Layout(NamedTuple):
-    """The kernel's tables. A cell is the index of a float among the posteriors, for the first frame in the lanes."""
+    """The kernel's tables. A cell is the index of a number among the posteriors, for the first frame in the lanes."""
 
     size: int
     """The lifting size if the lanes hold checks, or 0 if they hold frames."""
     layers: Array
-    """For each: its first message, its degree, its vectors of checks and those in a tile, its first seam, and
-    whether some of its checks share a bit. Messages are in the order layer, vector, edge."""
+    """For each: its first message, its degree, its vectors of checks, its first seam, and whether some of its
+    checks share a bit. Messages are in the order layer, vector, edge."""
     reads: Array
     """For each vector of messages, the cell of its first bit."""
     slots: Array
@@ -36,7 +34,7 @@ class Layout(NamedTuple):
     heads: Array
     """The first cell of each column that has a copy."""
     sent: Array
-    """The cells of the bits that are sent, in rows of LANES. One more column says whether they are neighbours."""
+    """The cells of the bits that are sent, a vector in each row. A last column says if they are neighbours."""
     info: Array
     """Those of the information bits, likewise."""
     zeros: Array
@@ -48,12 +46,13 @@ class Layout(NamedTuple):
     """The most vectors of messages in a tile, or in a layer whose checks share bits."""
 
 
-def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, across_frames: bool) -> Layout:
-    size, spacing = structure.size, LANES if across_frames else 1
+def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, lanes: int, across_frames: bool) -> Layout:
+    """For vectors of so many `lanes`. Unless they hold frames, the lifting size must fill one."""
+    size, spacing = structure.size, lanes if across_frames else 1
     # The cell before a column is a known zero, for an uncoupled shift to read.
-    stride = size + (size > 1) if across_frames else size + LANES + LANES - size % LANES
-    heads = (1 if across_frames else LANES) + stride * np.arange(structure.columns)
-    z = np.arange(size) if across_frames else np.minimum(np.arange(0, size, LANES), size - LANES)
+    stride = size + (size > 1) if across_frames else size + lanes + lanes - size % lanes
+    heads = (1 if across_frames else lanes) + stride * np.arange(structure.columns)
+    z = np.arange(size) if across_frames else np.minimum(np.arange(0, size, lanes), size - lanes)
     table, reads, slots, seams, known = [], [], [], [], [heads[-1] + np.arange(size)]
     first = edges = seam = room = 0
     for columns, shifts in structure.layers:
@@ -64,12 +63,11 @@ def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, across
         slots.append(edges + np.arange(rows * degree).reshape(rows, 1, degree) * size + z[:, None])
         known.append(heads[columns[is_uncoupled]] - 1)
         if not across_frames:
-            seams.append(np.c_[heads[columns[0]], (turned[0].max(axis=0) + LANES - size).clip(0)])
+            seams.append(np.c_[heads[columns[0]], (turned[0].max(axis=0) + lanes - size).clip(0)])
         count, is_shared = rows * len(z), size > 1 and len(set(columns[0].tolist())) < degree
-        tile = 2 * min(max(1, TILE // (2 * degree)), 6)
-        table.append((first, degree, count, tile, seam, is_shared))
+        table.append((first, degree, count, seam, is_shared))
         first, edges, seam = first + count * degree, edges + rows * degree * size, seam + degree
-        room = max(room, degree * (count if is_shared else tile + 1))
+        room = max(room, degree * (count if is_shared else WIDEST))
 
     def cells(bits: Array) -> Array:
         return heads[structure.places[bits] // size] + structure.places[bits] % size
@@ -84,15 +82,15 @@ def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, across
         joined(slots, 1),
         joined(seams).reshape(-1, 2),
         joined([] if across_frames else [heads]),
-        _in_chunks(joined([cells(sent)])),
-        _in_chunks(joined([cells(info)])),
+        _in_chunks(joined([cells(sent)]), lanes),
+        _in_chunks(joined([cells(info)]), lanes),
         joined([cells(zeros), *known]),
-        (int(heads[-1]) + stride) * spacing // LANES,
+        (int(heads[-1]) + stride) * spacing // lanes,
         edges,
         room,
     )
 
 
-def _in_chunks(cells: Array) -> Array:
-    chunks = np.pad(cells, (0, -len(cells) % LANES)).reshape(-1, LANES)
+def _in_chunks(cells: Array, lanes: int) -> Array:
+    chunks = np.pad(cells, (0, -len(cells) % lanes)).reshape(-1, lanes)
     return np.column_stack([chunks, (np.diff(chunks) == 1).all(axis=1)])

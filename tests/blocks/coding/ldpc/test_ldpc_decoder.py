@@ -14,7 +14,7 @@ import turbograph as tg
 from tests.reference import ldpc as twin
 from turbograph.blocks import LDPCCode, LDPCDecoder, LDPCEncoder
 from turbograph.blocks.coding.ldpc.decoder_kernel import decoder
-from turbograph.blocks.coding.ldpc.layout import layout_for
+from turbograph.blocks.simd.lanes import LANES
 
 TREE = np.zeros((5, 12), int)
 for _row, _bits in enumerate([(0, 1, 2, 7), (2, 3, 8), (2, 4, 9), (4, 5, 6, 10), (6, 11)]):
@@ -248,7 +248,7 @@ def test_bad_input_is_refused(options, inputs, message):
 def test_frames_in_the_lanes_give_the_same_as_checks_in_the_lanes(name):
     code = LDPCCode.named(name)
     other, llr = copy.copy(code), received(code, 20, 3)[2]
-    other._layout = layout_for(code._layers, code._sent, code._sums.info, code._definition.zeros, across_frames=True)
+    other._layout = code._layout_in(LANES, across_frames=True)
     assert_same(*(LDPCDecoder(each, extrinsic=True, keep_state=True)(llr) for each in (code, other)))
 
 
