@@ -29,11 +29,12 @@ from numba.core import caching, cgutils, serialize
 from numba.extending import intrinsic
 
 from turbograph.blocks.simd.lanes import CPU_FEATURES, I32
+from turbograph.blocks.simd.pipeline import Pipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they do without reference counts and their cost at each call of a step.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 _OWN_IMPORT = re.compile(rb"^from (turbograph\.blocks\.[\w.]+) import", re.MULTILINE)
 _SEAL_BYTES = hashlib.sha256().digest_size
 _STARTED = time.time()
@@ -43,6 +44,11 @@ _FLUSH_DENORMALS = 0x8040  # The bits of the x86 control register that treat den
 def step(function: Function) -> Function:
     """A named part of a kernel, always inlined. A constant that it is given stays a constant."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A step that stays a call: for long code that a kernel uses in several places, outside its inner loops."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class Kernel:

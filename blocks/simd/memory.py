@@ -15,7 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike
 
-from turbograph.blocks.simd.compiler import step
+from turbograph.blocks.simd.compiler import step, subroutine
 from turbograph.blocks.simd.lanes import I32, LANES, SINGLE, LanesType, broadcast, join, padded, split
 from turbograph.blocks.simd.layouts import aligned
 from turbograph.engine.messages import Array
@@ -215,7 +215,7 @@ def _floats(_: Any, pointer: Any) -> Any:
     return types.CPointer(types.float32)(pointer), emit
 
 
-@step
+@subroutine
 def load_rows(array: Array, rows: Array, target: Vectors) -> None:
     """Put row `rows[lane]` of a float32 matrix in each lane of single-precision `target`, real or complex."""
     width, reals = array.shape[1], as_real(target)
@@ -229,7 +229,7 @@ def load_rows(array: Array, rows: Array, target: Vectors) -> None:
         load_tile(array, rows, column, reals + column)
 
 
-@step
+@subroutine
 def store_rows(array: Array, rows: Array, source: Vectors) -> None:
     """The inverse of `load_rows`."""
     width, reals = array.shape[1], as_real(source)
