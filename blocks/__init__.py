@@ -39,7 +39,8 @@ from turbograph.blocks.detection.mmse_equalizer import AverageEqualizer, MMSEEqu
 from turbograph.blocks.detection.rake import ChipEqualizer, Rake
 from turbograph.blocks.detection.widely_linear import AlamoutiDetector, WidelyLinearDetector
 from turbograph.blocks.estimation.bayes import BayesEstimator
-from turbograph.blocks.estimation.doppler_bayes import DopplerBayesEstimator
+from turbograph.blocks.estimation.doppler_bayes import DelayDopplerEstimator, DopplerBayesEstimator
+from turbograph.blocks.estimation.doppler_wiener import DopplerWienerEstimator
 from turbograph.blocks.estimation.estimators import (
     CombiningEstimator,
     MultiBlockEstimator,
@@ -123,9 +124,11 @@ __all__ = [
     "DataNoise",
     "DataTaps",
     "Deframer",
+    "DelayDopplerEstimator",
     "Demapper",
     "Demultiplexer",
     "DopplerBayesEstimator",
+    "DopplerWienerEstimator",
     "DownlinkTaps",
     "Drift",
     "EPDetector",

@@ -11,7 +11,9 @@ from turbograph.blocks.spreading.cell import CHIP_RATE, MAX_SLOTS, PHASES, SLOT_
 from turbograph.blocks.spreading.correlators import MAX_FRAME_VALUES
 from turbograph.errors import require_count, require_number
 
-Estimator = Literal["known", "pilot", "classical", "consistent", "true-wiener", "bayes"]
+Estimator = Literal[
+    "known", "pilot", "classical", "consistent", "true-wiener", "bayes", "delay-doppler", "doppler-wiener"
+]
 Detector = Literal["rake", "mmse"]
 Scrambling = Literal["random", "gold"]
 MAX_USERS = 512  # The codes of the greatest spreading factor.
@@ -53,18 +55,32 @@ def require_frame(name: Estimator, wiener: tb.WienerEstimator, cell: tb.Cell, sl
         wiener._require_fit(slots, size)
 
 
+def wiener_bound(name: Estimator, fading: tb.Fading, slots: int, steps: int) -> tb.DopplerWienerEstimator | None:
+    """The filter of "doppler-wiener", if that is chosen."""
+    if name != "doppler-wiener":
+        return None
+    if steps > 1:
+        raise tg.InputError("doppler-wiener is the bound for a channel that is constant within a slot: set steps=1")
+    return tb.DopplerWienerEstimator(fading, slots, name="doppler_wiener")
+
+
 def estimate(
     name: Estimator,
     cell: tb.Cell,
     wiener: tb.WienerEstimator,
     truth: Covariances,
+    bound: tb.DopplerWienerEstimator | None,
     fingers: tg.Wire,
     sample_cov: tg.Wire,
 ) -> tg.Wire:
     """Add the estimator of this name. Where a rule finds the rank, that is measured too."""
     if name == "bayes":
         return tb.DopplerBayesEstimator(cell)(fingers, sample_cov)
+    if name == "delay-doppler":
+        return tb.DelayDopplerEstimator(cell)(fingers, sample_cov)
     estimates = tb.PilotEstimator(cell)(fingers)
+    if bound:
+        return bound(estimates, truth.channel_cov, truth.estimate_cov)
     match name:
         case "true-wiener":
             return tb.WienerEstimator()(estimates, truth.channel_cov, truth.estimate_cov).taps

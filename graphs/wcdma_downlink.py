@@ -46,7 +46,9 @@ def wcdma_downlink(
             the second cell and the noise; the mobile's own cell is not in it.
         esn0_db: Es/N0, in place of `ebn0_db`.
         estimator: "pilot" is (7). "classical" and "consistent" are Wiener estimates with (6) and (16), and
-            "true-wiener" with the true covariances. "bayes" learns the subspace and the Doppler spectrum.
+            "true-wiener" with the true covariances, each slot by slot. "bayes" learns the subspace and the Doppler
+            spectrum, and smooths over the slots; "delay-doppler" learns a delay profile in place of the subspace.
+            "doppler-wiener" is their bound: the Wiener filter with the true covariances and Doppler spectrum.
         rank: Of "classical" and "consistent": all taps, the rule (19), the positive eigenvalues, or a number.
         detector: The RAKE, or the chip-level MMSE equalizer.
         slots: In a frame, over which the estimators pool. There are 1500 in a second.
@@ -73,7 +75,10 @@ def wcdma_downlink(
     fading = tb.Fading(parts.doppler(speed_kmh, steps), spectrum, rice)
     channel = tb.DownlinkTaps(delays, parts.linear(powers_db), span, slots * steps, fading, name="channel_taps")
     front_end, split = parts.front_end(ebn0_from(ebn0_db, esn0_db, bits=2), neighbour, cell, channel), tb.Split(slots)
-    truth = tb.downlink_covariances(cell, channel, front_end)
+    truth, bound = (
+        tb.downlink_covariances(cell, channel, front_end),
+        parts.wiener_bound(estimator, fading, slots, steps),
+    )
 
     graph = tg.Graph()
 
@@ -87,7 +92,7 @@ def wcdma_downlink(
     samples = front_end(signal, base_station(1)[2] if neighbour else None)
 
     fingers, sample_cov = tb.FingerBank(cell)(samples, code), tb.SlotCovariance()(samples)
-    heard = taps if estimator == "known" else parts.estimate(estimator, cell, wiener, truth, fingers, sample_cov)
+    heard = taps if estimator == "known" else parts.estimate(estimator, cell, wiener, truth, bound, fingers, sample_cov)
     if detector == "rake":
         combined = tb.Rake(cell)(fingers, heard)
     else:
@@ -97,4 +102,6 @@ def wcdma_downlink(
         graph.measure(tb.ChannelMSE()(taps, heard))
     if steps == 1 and scrambling == "random" and estimator in ("pilot", "true-wiener"):
         graph.theory["closed form"] = ("channel_mse", truth.pilot_mse if estimator == "pilot" else truth.wiener_mse)
+    if bound and scrambling == "random":
+        graph.theory["closed form"] = ("channel_mse", bound._mse(truth.channel_cov, truth.estimate_cov))
     return graph

@@ -57,6 +57,8 @@ VARIANTS = [
     ("turbo-equalizer", {"estimator": "known", "equalizer": "map", "channel": "proakis-b"}),
     ("wcdma-downlink", {"estimator": "classical", "detector": "mmse", "steps": 2}),
     ("wcdma-downlink", {"estimator": "bayes"}),
+    ("wcdma-downlink", {"estimator": "delay-doppler"}),
+    ("wcdma-downlink", {"estimator": "doppler-wiener"}),
 ]
 
 

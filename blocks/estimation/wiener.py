@@ -136,8 +136,8 @@ class WienerEstimator(tg.Block):
     ) -> WienerEstimate:
         mean, deviations, measured = _Moments.of(estimates, self.centred, is_inverted=estimate_cov is None)
         leading, size = measured.shape[:-2], measured.shape[-1]
-        scatter = measured if estimate_cov is None else _matrices("estimate_cov", estimate_cov, leading, size)
-        channel_cov = _matrices("channel_cov", channel_cov, leading, size)
+        scatter = measured if estimate_cov is None else covariance_matrices("estimate_cov", estimate_cov, leading, size)
+        channel_cov = covariance_matrices("channel_cov", channel_cov, leading, size)
         values, basis = (part[..., ::-1] for part in np.linalg.eigh(channel_cov))
         self._require_rank(size)
         rank = rank_by_rule(self.rank, values) if isinstance(self.rank, str) else np.full(leading, self.rank)
@@ -147,7 +147,7 @@ class WienerEstimator(tg.Block):
         return WienerEstimate(taps.swapaxes(-1, -2).astype(np.complex64, order="C").reshape(estimates.shape), rank)
 
 
-def _matrices(what: str, given: Array, leading: tuple[int, ...], size: int) -> Array:
+def covariance_matrices(what: str, given: Array, leading: tuple[int, ...], size: int) -> Array:
     if given.shape[-2:] != (size, size):
         raise tg.InputError(f"{what} is shaped {given.shape}, but must end in ({size}, {size}) for these estimates")
     return spread(what, given.astype(complex), leading, axes=2)

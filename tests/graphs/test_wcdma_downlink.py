@@ -45,7 +45,7 @@ def test_the_centred_estimate_finds_the_fading_part_of_a_rice_channel():
     assert_mean(run["found"] - 0.75 * fading.swapaxes(1, 2) @ fading.conj() / 100, 0)
 
 
-@pytest.mark.parametrize("estimator", ["pilot", "true-wiener"])
+@pytest.mark.parametrize("estimator", ["pilot", "true-wiener", "doppler-wiener"])
 def test_errors_meet_their_closed_forms(estimator):
     graph = wcdma_downlink(8, estimator=estimator, slots=30, speed_kmh=250)
     error, energy = (part[0] for part in graph.run(40)["channel_mse"])
@@ -104,6 +104,30 @@ def test_eb_counts_the_chips_of_the_mobile_and_of_no_other_user(spreading):
     assert graph["mobile_front_end"]._node.block.noise_var == pytest.approx(spreading[0] / 2 * peak / 10)
 
 
+@pytest.mark.parametrize("estimator", ["bayes", "delay-doppler"])
+def test_a_learnt_filters_error_is_nearly_orthogonal_to_its_estimate(estimator):
+    """Else another scale would be better. Without its alignment factor, `bayes` has a slope of 0.83 here."""
+    graph = wcdma_downlink(0, estimator=estimator, slots=60, speed_kmh=120)
+    found = graph["doppler_bayes_estimator" if estimator == "bayes" else "delay_doppler_estimator"]
+    graph.output(found=found, taps=graph["moving_fir.mean_taps"])
+    run = graph.run(24)
+    found, taps = (run[name].reshape(24, -1) for name in ("found", "taps"))
+    common, own = np.vecdot(found, taps).real, np.vecdot(found, found).real
+    slope = common.sum() / own.sum()
+    assert abs(slope - 1) < 0.05 + 3 * np.std(common - slope * own) / own.mean() / 24**0.5
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"speed_kmh": 250, "delays": (2.06, 2.9, 6.44, 9.3, 15.81, 17.2), "powers_db": (0,) * 6}], ids=str
+)
+def test_the_delay_profile_closes_half_of_the_gap_from_bayes_to_the_bound(settings):
+    bayes, learnt, bound = (
+        decibels(wcdma_downlink(8, estimator=name, slots=120, **settings).run(4))
+        for name in ("bayes", "delay-doppler", "doppler-wiener")
+    )
+    assert bound < learnt < (bayes + bound) / 2
+
+
 def test_the_equalizer_beats_the_rake_in_a_full_cell():
     rake, mmse = (
         wcdma_downlink(20, estimator="known", detector=name, users=256, scrambling="gold").run(1).mean("ber")[0]
@@ -112,7 +136,7 @@ def test_the_equalizer_beats_the_rake_in_a_full_cell():
     assert mmse < rake / 5
 
 
-@pytest.mark.parametrize("estimator", ["classical", "consistent", "bayes"])
+@pytest.mark.parametrize("estimator", ["classical", "consistent", "bayes", "delay-doppler"])
 def test_no_result_depends_on_the_batch(estimator):
     graph = wcdma_downlink(8, estimator=estimator, rank="gap", detector="mmse", slots=13, steps=2, **SHORT)
     whole, single = graph.run(3, batch=3), graph.run(3, batch=1)
@@ -144,6 +168,9 @@ def test_the_llrs_know_their_bits_and_their_reliability():
         ({"rank": 43}, "above the number of taps"),
         ({"neighbour": 1.5}, "neighbour must be from 0 to 1"),
         ({"speed_kmh": 1e7}, "speed_kmh must be from"),
+        ({"estimator": "doppler-wiener", "rice": 3}, "Rayleigh fading only"),
+        ({"estimator": "doppler-wiener", "steps": 2}, "set steps=1"),
+        ({"estimator": "doppler-wiener", "slots": 2401}, "limit"),
         ({"estimator": "wiener"}, "unknown estimator"),
     ],
 )

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import j0
 
 import turbograph as tg
 from tests.reference import downlink as plain
@@ -123,11 +124,25 @@ def test_no_other_scale_improves_bayes_on_a_weak_path():
     assert np.vdot(found, taps).real / np.vdot(found, found).real == pytest.approx(1, abs=0.15)
 
 
-def test_bayes_does_not_depend_on_the_signals_scale():
+@given(slots=st.integers(1, 7), span=st.integers(1, 3), doppler=st.floats(0, 0.4), is_flat=st.booleans())
+def test_the_doppler_wiener_filter_is_the_dense_one(slots, span, doppler, is_flat):
+    rng = np.random.default_rng(slots)
+    paths, noise = complex_normal(rng, 2 * span, 2), complex_normal(rng, 2 * span, 4 * span)
+    channel, error, estimates = paths @ paths.conj().T, noise @ noise.conj().T, complex_normal(rng, slots, 2, span)
+    turns = doppler * np.subtract.outer(range(slots), range(slots))
+    prior = np.kron(np.sinc(2 * turns) if is_flat else j0(2 * np.pi * turns), channel)
+    dense = prior @ np.linalg.inv(prior + np.kron(np.eye(slots), error))
+    wiener = tb.DopplerWienerEstimator(tb.Fading(doppler, "flat" if is_flat else "jakes"), slots)
+    assert_allclose(wiener(estimates, channel, channel + error).ravel(), dense @ estimates.ravel(), atol=1e-5)
+    assert wiener._mse(channel, channel + error) == pytest.approx(1 - np.trace(dense @ prior) / np.trace(prior))
+
+
+@pytest.mark.parametrize("kind", [tb.DopplerBayesEstimator, tb.DelayDopplerEstimator])
+def test_learnt_filters_do_not_depend_on_the_signals_scale(kind):
     rng = np.random.default_rng(3)
     fingers = complex_normal(rng, 20, 10, 2, 3) + complex_normal(rng, 2, 3)
     received = np.broadcast_to(256 * np.eye(6), (20, 6, 6))
-    bayes = tb.DopplerBayesEstimator(CELL)
+    bayes = kind(CELL)
     assert_allclose(bayes(1e-6j * fingers, 1e-12 * received), 1e-6j * bayes(fingers, received), atol=1e-11)
 
 
