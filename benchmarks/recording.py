@@ -48,7 +48,7 @@ def symbol_taps(paths: dict) -> np.ndarray:
 
 def simulated_fer(paths: dict, is_known: bool, esn0_db: float, frames: int) -> float:
     """With perfect synchronization and a known noise level, and the channel known or estimated."""
-    burst, taps, noise_var = LINK._waveform.burst, symbol_taps(paths), 10 ** (-esn0_db / 10)
+    burst, taps, noise_var = LINK._frame.burst, symbol_taps(paths), 10 ** (-esn0_db / 10)
     graph = tg.Graph()
     bits = graph.source(tb.RandomBits(LINK.bits))
     sent = tb.Framer(burst)(tb.Mapper("qpsk")(SPLIT(INTERLEAVE(tb.ConvEncoder(CODE)(bits)))))
@@ -121,7 +121,7 @@ def weighed(*arguments: object) -> tuple[float, float]:
 
 def memory(size: int = 2 << 30) -> None:
     """Through the command line, with noise added to the recording in place."""
-    frames = -(-size // (8 * LINK._waveform.length * LINK.samples_per_symbol))
+    frames = -(-size // (8 * LINK._frame.length * LINK.samples_per_symbol))
     data = np.random.default_rng(0).bytes(frames * LINK.payload)
     with tempfile.TemporaryDirectory() as name:
         file, meta, samples, back = (Path(name, end) for end in ("file", "x.sigmf-meta", "x.sigmf-data", "back"))

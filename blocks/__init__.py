@@ -85,6 +85,10 @@ from turbograph.blocks.spreading.correlators import FingerBank, SlotCovariance
 from turbograph.blocks.spreading.long_codes import LongCodes
 from turbograph.blocks.spreading.scrambling import ScramblingCode
 from turbograph.blocks.spreading.spreader import Spreader
+from turbograph.blocks.synchronization.detection import Detection
+from turbograph.blocks.synchronization.front_end import FrontEnd
+from turbograph.blocks.synchronization.passband import Passband
+from turbograph.blocks.synchronization.search import PreambleSearch
 from turbograph.convergence.information import MutualInformation, SimulatedPrior
 from turbograph.io.recordings import open_recording
 
@@ -127,6 +131,7 @@ __all__ = [
     "DelayDopplerEstimator",
     "Demapper",
     "Demultiplexer",
+    "Detection",
     "DopplerBayesEstimator",
     "DopplerWienerEstimator",
     "DownlinkTaps",
@@ -140,6 +145,7 @@ __all__ = [
     "Framer",
     "FrequencyEqualizer",
     "FrequencyResponse",
+    "FrontEnd",
     "GaussSeidelDetector",
     "GradientEstimator",
     "GridChannel",
@@ -171,10 +177,12 @@ __all__ = [
     "MutualInformation",
     "OFDMDemodulator",
     "OFDMModulator",
+    "Passband",
     "Permutation",
     "PilotEstimator",
     "Preamble",
     "PreambleCanceller",
+    "PreambleSearch",
     "Probes",
     "QPPInterleaver",
     "RaisedCosine",

@@ -22,6 +22,7 @@ EXTREME = [
 CODE, CELL, PATHS = tb.ConvCode([0o7, 0o5]), tb.Cell([256]), tb.DownlinkTaps([2.0], [1.0], 8)
 BURST = tb.BurstFormat(tb.zadoff_chu(31, prefix=15), 40, 15, 3)
 ARRAY_TAPS = tb.ChannelTaps(tb.Multipath([0], [1], 16, angles=[0]), 3, array=tb.LinearArray(2))
+BAND = tb.Passband(2400, 0.35, 1800)
 BITS, LLR = np.arange(40) % 2, np.linspace(-3, 3, 40)
 
 # Valid leading arguments of what is not a block.
@@ -32,12 +33,16 @@ ARGUMENTS = {
     tb.Clustered: ([0, 1], [1, 1]),
     tb.Constellation: ([1, -1],),
     tb.ConvCode: ([0o7, 0o5],),
+    tb.Detection: (tb.FrontEnd(BAND, np.ones(9, complex), 8000), 0.0),
     tb.FixedTaps: ([1, 0.5],),
+    tb.FrontEnd: (BAND, np.ones(9, complex), 8000),
     tb.LDPCCode: ([[1, 1, 0], [0, 1, 1]],),
     tb.LinearArray: (4,),
     tb.MeasuredTaps: ([[1, 0.5]],),
     tb.MultipassTheory: (tb.AsynchronousTaps(2), 100, 0.1),
     tb.Multipath: ([0, 1], [1, 1]),
+    tb.Passband: (2400, 0.35),
+    tb.PreambleSearch: ([1, -1] * 32, 8, 75),
     tb.ResourceGrid: (16, 12, 4, 2),
     tb.SteeringVectors: ([0, 10], [[1, 1], [1, 1j]]),
     tb.Watterson: ([0, 1], [1, 1]),

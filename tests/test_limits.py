@@ -84,7 +84,7 @@ CONSTANTS = {
     "`results.json`": "io.documents.MAX_DOCUMENT_BYTES",
     "`exit.json`": "io.documents.MAX_DOCUMENT_BYTES",
     "a file to transmit": "graphs.waveforms.modem.packets.MAX_FILE_BYTES",
-    "samples in a symbol": "blocks.synchronization.waveform.MAX_SAMPLES_PER_SYMBOL",
+    "samples in a symbol": "graphs.waveforms.modem.link.MAX_SAMPLES_PER_SYMBOL",
     "taps of the link's channel": "graphs.waveforms.modem.link.MAX_SPAN",
 }
 UNITS = {"": 1, "MiB": 1 << 20, "GiB": 1 << 30, "dB": 1}

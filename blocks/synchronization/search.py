@@ -1,122 +1,207 @@
-"""Finds preambles in a stream of samples.
+"""Finds preambles in a stream of samples."""
 
-The signal is whitened, and correlated with the preamble at a comb of carrier offsets. The correlation's
-energy is summed over the channel's span, so that all paths count, and compared with that of the lags
-which follow. Without a preamble, that ratio has an F distribution, whatever the gain and the spectrum.
-"""
-
-import itertools
-from collections.abc import Iterable, Iterator
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import fdtri
+from numpy.typing import ArrayLike
+from scipy.special import binom, gammaincc
 
-from turbograph.blocks.synchronization.waveform import PULSE_REACH, Waveform, centred, tone
+from turbograph.blocks.shapes import number_list
+from turbograph.blocks.synchronization.detection import MAX_SPAN, Detection
+from turbograph.blocks.synchronization.front_end import WIDEST_OFFSET, FrontEnd
 from turbograph.engine.messages import Array
+from turbograph.errors import InputError, require_count, require_number
 
-WIDEST_OFFSET = 0.0125  # Of the symbol rate.
-FALSE_ALARM = 1e-8  # For each offset and lag. `Synchronizer` weeds out the few that there are.
-CELL = 4  # Lags that are summed before all else.
-REFERENCE = 512  # Lags that give the level to compare with.
-FFT_SYMBOLS = 4096
+LEAST_PREAMBLE, MAX_PREAMBLE = 32, 2048
+COMB = 3 / 8  # The cycles by which neighbouring offsets differ over the preamble. Half way between, 0.5 dB is lost.
+PATH = 2.0  # Of the noise's power: what a lag must pass to count as a path.
+TAPER = 128  # Symbols at each end of a block. Without it, a strong tone would leak all over the spectrum.
 BANDS = 32  # That the whitening treats apart.
+LINE = 6.0  # Of its band's level: the power to which a spectral line is limited.
+ROUNDING = 1e-5  # Of a block's mean power: what the FFTs leave in digital silence.
+GROUP = 16  # Offsets that are tried together, within the processor's cache.
 
 
-class Detection(NamedTuple):
-    """A place where a frame seems to start."""
+class _Block(NamedTuple):
+    """One stretch of the search, with a row for the normal spectrum and maybe one for the mirrored."""
 
-    start: int
-    """The segment's first sample in the recording."""
-    offset: float
-    """The carrier offset, roughly, in cycles for each symbol."""
-    segment: Array
+    whitened: list[Array]
+    metric: Array
+    """For the window that ends at each lag, the best of all offsets."""
 
 
-def window_of(waveform: Waveform) -> int:
-    """The lags over which the search sums: enough for any channel, wherever the cells' edges fall."""
-    return CELL * (-(-waveform.span // CELL) + 1)
+class PreambleSearch:
+    r"""Finds known symbols in a `FrontEnd`, at any carrier offset, and in a normal or a mirrored spectrum.
+
+    The signal is whitened, which also limits steady tones, and correlated with the preamble $s$ at a comb of offsets.
+    Each lag is normalized by the energy that it has seen, and the lags that stand out are summed over the channel:
+
+    $$
+    \Lambda = \sum_{l = 0}^{span - 1} \max(\rho_l - 2, 0), \qquad
+    \rho_l = \frac{|\sum_n s_n^* y_{n + l}|^2}{\sum_n |s_n|^2 |y_{n + l}|^2}.
+    $$
+
+    This approximates the log-likelihood ratio for a few Rayleigh paths at unknown delays. Without a preamble each
+    $\rho_l$ is nearly exponential with mean 1, at any level and in any spectrum: the false-alarm rate is constant.
+
+    Source: Kay, "Fundamentals of Statistical Signal Processing: Detection Theory" (1998), chapters 7 and 9.
+
+    Args:
+        known: The preamble, of 32 to 2048 symbols, with 0 for any that is unknown.
+        span: The symbol periods over which paths are summed.
+        max_offset: Of the carrier, in Hz, up to a quarter of the symbol rate.
+        false_alarm: The probability of a detection in noise, at most, for each lag and offset that is tried.
+        swapped: Whether to search the mirrored spectrum too.
+
+    Examples:
+        >>> from turbograph.blocks import Passband
+        >>> known = np.random.default_rng(0).choice([1, 1j, -1, -1j], 256)
+        >>> signal = np.concatenate(list(Passband(2400, 0.35, 1850).modulate(known, 11025)))
+        >>> front = FrontEnd(Passband(2400, 0.35, 1800), signal.conj(), 11025)
+        >>> found = PreambleSearch(known, span=12, max_offset=90).find(front)
+        >>> round(found.position), round(found.offset), found.swapped
+        (16, 50, True)
+    """
+
+    def __init__(
+        self, known: ArrayLike, span: int, max_offset: float, *, false_alarm: float = 1e-7, swapped: bool = True
+    ) -> None:
+        known = number_list("known", known)
+        require_count("the number of known symbols", int(np.count_nonzero(known)), least=LEAST_PREAMBLE)
+        require_count("the length of the preamble", len(known), limit=MAX_PREAMBLE)
+        if not isinstance(swapped, bool):
+            raise InputError(f"swapped must be True or False, got {swapped!r:.60}")
+        self._known, self._swapped = (known / np.abs(known).max()).astype(np.complex64), swapped
+        self._span = require_count("span", span, limit=MAX_SPAN)
+        self._max_offset = require_number("max_offset", max_offset, 0)
+        self._threshold = _threshold(self._span, require_number("false_alarm", false_alarm, 1e-30, 1e-2))
+        self._size = max(4096, 1 << (4 * len(known) - 1).bit_length())
+        self._hop = self._size - len(known) - self._span - 2 * TAPER
+        weights = np.square(np.abs(self._known))
+        self._template = scipy.fft.fft(self._known, self._size).conj()
+        self._weights = scipy.fft.rfft(weights, self._size).conj()
+        self._is_real = bool(abs(self._known @ self._known) > 0.99 * weights.sum())
+
+    def find(self, front: FrontEnd, start: float = 0.0) -> Detection | None:
+        """The first preamble with a path from this position on, or None if the recording ends first.
+
+        Of detections that overlap, the best is taken. All that the search has passed is released. To go on after
+        a frame, start a `span` before its end; and after a false alarm, a `span` after its position.
+        """
+        if not isinstance(front, FrontEnd):
+            raise InputError(f"front must be a FrontEnd, got {type(front).__name__}")
+        require_number("max_offset", self._max_offset, 0, WIDEST_OFFSET * front.band.symbol_rate)
+        lag = max(math.ceil(require_number("start", start, -1e15, 1e15)), 0)
+        while front._length(lag) >= lag:
+            front.release(lag)
+            metric = self._metric(front, lag, self._hop - lag % self._hop).max(axis=0)
+            if (above := np.flatnonzero(metric > self._threshold)).size:
+                return self._peak(front, lag + int(above[0]))
+            lag += len(metric)
+        return None
+
+    def _peak(self, front: FrontEnd, lag: int) -> Detection:
+        """Climbs to the best window within a preamble's length, since a preamble that repeats has high sidelobes."""
+        while True:
+            metric = self._metric(front, lag, max(len(self._known) - self._span, self._span))
+            row, ahead = map(int, np.unravel_index(metric.argmax(), metric.shape))
+            if not ahead:
+                break
+            lag += ahead
+        number, end = divmod(lag, self._hop)
+        whitened = self._block(front, number).whitened[row][TAPER + end + 1 :]
+        windows = sliding_window_view(whitened, len(self._known))[: self._span]
+        rate, size = front.band.symbol_rate, 8 * scipy.fft.next_fast_len(len(self._known))
+        offsets = scipy.fft.fftfreq(size, 1 / rate)
+        allowed = np.abs(offsets) <= self._max_offset + rate / size
+        energy = np.square(np.abs(windows)) @ np.square(np.abs(self._known))
+        power = np.square(np.abs(scipy.fft.fft(windows * self._known.conj(), size)[:, allowed]))
+        power = np.maximum(power / (energy.max() + 1e-30) - PATH, 0)
+        best = power.sum(axis=0).argmax()
+        offset, mirrored = float(offsets[allowed][best]), 0 if front.real else 2 * front.band.carrier
+        return Detection(
+            front,
+            position=float(lag - self._span + 1 + power[:, best].argmax()),
+            offset=offset,
+            swapped=bool(row),
+            score=float(metric[row, 0] / np.count_nonzero(self._known)),
+            ambiguous=bool(
+                self._swapped and self._is_real and abs(mirrored + offset) <= np.abs(offsets[allowed]).max()
+            ),
+        )
+
+    def _metric(self, front: FrontEnd, lag: int, count: int) -> Array:
+        """For the windows that end at so many lags from this one on."""
+        numbers = range(lag // self._hop, (lag + count - 1) // self._hop + 1)
+        return np.hstack([self._block(front, number).metric for number in numbers])[:, lag % self._hop :][:, :count]
+
+    def _block(self, front: FrontEnd, number: int) -> _Block:
+        """Blocks lie on a fixed grid, so that no result depends on where a search starts. The last few are kept."""
+        kept = front._searched
+        if not isinstance(block := kept.get((self, number)), _Block):
+            block = kept[self, number] = self._correlated(front, number * self._hop - self._span - TAPER)
+            if len(kept) > 8:
+                del kept[next(iter(kept))]
+        return block
+
+    def _correlated(self, front: FrontEnd, position: int) -> _Block:
+        rows = [self._prepared(front._filtered(position, self._size, 1, 1.0, 0.0, False))]
+        if self._swapped and len(front._streams) > 1:
+            rows.append(self._prepared(front._filtered(position, self._size, 1, 1.0, 0.0, True)))
+        elif self._swapped and not self._is_real:
+            whitened, spectrum, scale = rows[0]
+            rows.append((whitened.conj(), np.roll(spectrum[::-1], 1).conj(), scale))
+        lags = slice(TAPER + 1, TAPER + self._span + self._hop)
+        step = int(COMB * self._size / len(self._known))
+        reach = step * math.ceil(self._max_offset / front.band.symbol_rate * self._size / step - 1 / 2)
+        metric = np.zeros((len(rows), self._hop), np.float32)
+        for (_, spectrum, scale), best in zip(rows, metric, strict=True):
+            shifted = sliding_window_view(np.pad(spectrum, reach, "wrap"), self._size)[::step]
+            for group in np.array_split(shifted, -(-len(shifted) // GROUP)):
+                power = np.abs(scipy.fft.ifft(group * self._template, overwrite_x=True)[:, lags])
+                power *= power
+                power *= scale[lags]
+                np.maximum(best, _running_sums(np.maximum(power, PATH, out=power), self._span).max(axis=0), out=best)
+        return _Block([row[0] for row in rows], metric - PATH * self._span)
+
+    def _prepared(self, samples: Array) -> tuple[Array, Array, Array]:
+        """The whitened block, its spectrum, and what normalizes each lag."""
+        samples = samples - samples.mean()
+        samples = (samples * (1 / (np.abs(samples.view(float)).max() + 1e-300))).astype(np.complex64)
+        samples[:TAPER] *= _ramp()
+        samples[-TAPER:] *= _ramp()[::-1]
+        bands = scipy.fft.fft(samples).reshape(BANDS, -1)
+        power, middle = np.square(np.abs(bands)), bands.shape[1] // 2
+        levels = np.sort(power)[:, middle, None] / math.log(2) + 1e-12  # The median, which a tone does not raise.
+        spectrum = (bands * (1 / np.sqrt(np.maximum(levels, power / LINE)))).ravel()
+        whitened = scipy.fft.ifft(spectrum)
+        # The whitening rings into the silence beside a signal. That is not white, and the samples could not cause it.
+        powers = np.square(np.abs([whitened, samples - np.roll(samples, 1)]))
+        energy, changes = np.abs(scipy.fft.irfft(scipy.fft.rfft(powers) * self._weights))
+        energy += ROUNDING * energy.mean() + 1e-30
+        return whitened, spectrum, np.minimum(2 * changes / np.median(levels) / energy, 1) / energy
 
 
-def comb_step(waveform: Waveform) -> float:
-    """The distance between the offsets that are tried. Half way between two, 0.5 dB is lost."""
-    return 3 / 8 / len(waveform.preamble)
+@functools.cache
+def _ramp() -> Array:
+    return np.square(np.sin(np.pi / 2 * (np.arange(TAPER) + 0.5) / TAPER)).astype(np.float32)
 
 
-def detect_frames(chunks: Iterable[Array], waveform: Waveform) -> Iterator[Detection]:
-    """The detections in a recording that comes as complex64 chunks, cut anywhere."""
-    rate, preamble = waveform.samples_per_symbol, len(waveform.preamble)
-    segment, margin, search = waveform.segment, waveform.margin, _Search(waveform)
-    reach = 2 * window_of(waveform) // CELL  # The cells in which one preamble can raise the ratio.
-    held, first, resume = np.empty(0, np.complex64), -margin - preamble, margin  # Both count symbols.
-    for piece in _padded(chunks, (margin + preamble) * rate, segment * rate, 2 * segment * rate):
-        held = np.concatenate([held, piece])
-        end = (len(held) // rate - segment + margin) // CELL  # A frame from here on is not yet whole.
-        if end * CELL <= resume:
-            continue
-        ratio, offsets = search.ratios(held, end + reach)
-        for cell in np.flatnonzero(ratio[:end] > search.threshold).tolist():
-            if cell * CELL >= resume and ratio[cell] >= ratio[cell : cell + reach].max():
-                start, resume = cell * CELL - margin, (cell + reach) * CELL
-                samples = held[start * rate : (start + segment) * rate].copy()
-                yield Detection((first + start) * rate, float(offsets[cell]), samples)
-        done = (end * CELL - margin) // CELL * CELL
-        held, first, resume = held[done * rate :], first + done, max(resume, end * CELL) - done
+def _running_sums(values: Array, count: int) -> Array:
+    """The sums of `count` neighbours in each row, by doubling. A cumulative sum would lose the digits of float32."""
+    if count == 1:
+        return values
+    halves = _running_sums(values, count // 2)
+    sums = halves[:, : -(count // 2)] + halves[:, count // 2 :]
+    return sums[:, :-1] + values[:, count - 1 :] if count % 2 else sums
 
 
-def _padded(chunks: Iterable[Array], before: int, after: int, least: int) -> Iterator[Array]:
-    """The stream in pieces of `least` samples or more, with its DC level continued at both ends."""
-    waiting: list[Array] = []
-    count, level = 0, None
-    for chunk in itertools.chain(chunks, [None]):
-        if chunk is not None:
-            waiting.append(chunk)
-            count += len(chunk)
-        if count and (chunk is None or count >= least):
-            piece, waiting, count = np.concatenate(waiting), [], 0
-            if level is None:
-                yield np.full(before, piece[:least].mean(dtype=complex), np.complex64)
-            level = piece[-least:].mean(dtype=complex)
-            yield piece
-    if level is not None:
-        yield np.full(after, level, np.complex64)
-
-
-class _Search:
-    def __init__(self, waveform: Waveform) -> None:
-        self.waveform, preamble, step = waveform, np.array(waveform.preamble, np.complex64), comb_step(waveform)
-        teeth = int(np.ceil(WIDEST_OFFSET / step - 1 / 2))
-        self.offsets = step * np.arange(-teeth, teeth + 1)
-        self.size = max(FFT_SYMBOLS, 1 << (4 * len(preamble) - 1).bit_length())
-        self.hop = (self.size - len(preamble) - 2 * PULSE_REACH) // CELL * CELL
-        self.templates = scipy.fft.fft(preamble * tone(self.offsets, len(preamble)), self.size).conj()
-        self.threshold = fdtri(2 * window_of(waveform), 2 * REFERENCE, 1 - FALSE_ALARM)
-
-    def ratios(self, samples: Array, count: int) -> tuple[Array, Array]:
-        """For windows that start in the first `count` cells: the best ratio of any offset, and that offset."""
-        window, reference = window_of(self.waveform) // CELL, REFERENCE // CELL
-        spectra = self._spectra(samples, (count + 2 * window + reference) * CELL)
-        best, offsets = np.zeros(count), np.zeros(count)
-        for offset, template in zip(self.offsets, self.templates, strict=True):
-            lags = scipy.fft.ifft(spectra * template, overwrite_x=True)[:, PULSE_REACH : PULSE_REACH + self.hop]
-            cells = np.square(lags.view(np.float32)).reshape(-1, 2 * CELL) @ np.ones(2 * CELL, np.float32)
-            sums = np.concatenate([[0], cells.cumsum(dtype=float)])
-            inside, after = sums[window:][:count] - sums[:count], sums[2 * window :]
-            rounding = 1e-14 * sums[-1] + 1e-300  # Keeps exact silence from giving 0 / 0.
-            ratio = inside / (after[reference:][:count] - after[:count] + rounding)
-            np.copyto(offsets, offset, where=ratio > best)
-            np.maximum(best, ratio, out=best)
-        return best * (reference / window), offsets
-
-    def _spectra(self, samples: Array, lags: int) -> Array:
-        """The matched filter's output, once a symbol, as white spectra of overlapping blocks for these lags."""
-        rate, blocks = self.waveform.samples_per_symbol, -(-lags // self.hop)
-        signal = np.zeros(((blocks - 1) * self.hop + self.size) * rate, np.complex64)
-        shifted = signal[PULSE_REACH * rate :][: len(samples)]
-        shifted[:] = centred(samples)[: len(shifted)]
-        lower, upper = self.waveform.sidebands(sliding_window_view(signal, self.size * rate)[:: self.hop * rate])
-        bands = (lower + upper).reshape(blocks, BANDS, -1)
-        power = np.vecdot(bands, bands).real
-        return (bands / np.sqrt(power + 1e-30)[..., None]).reshape(blocks, -1)
+def _threshold(span: int, false_alarm: float) -> float:
+    """In noise a binomial number of lags pass `PATH`, each by an exponential amount, which sum to a gamma variate."""
+    paths, chance, levels = np.arange(1, span + 1), math.exp(-PATH), np.arange(0, 250, 0.1)
+    weights = binom(span, paths) * chance**paths * (1 - chance) ** (span - paths)
+    return float(levels[np.argmax(gammaincc(paths, levels[:, None]) @ weights < false_alarm)])

@@ -11,14 +11,13 @@ from scipy.io import wavfile
 from tests.reference.air import MULTIPATH, PROAKIS_B, noise, through_air
 from turbograph import InputError
 from turbograph.blocks import open_recording
-from turbograph.blocks.synchronization.waveform import mixed_down
 from turbograph.cli import main
 from turbograph.graphs.modem import Link, demodulate, modulate
 from turbograph.graphs.waveforms.modem import packets
 from turbograph.graphs.waveforms.modem.plots import plot_frame
 
 LINK = Link()
-FRAME = 2 * LINK._waveform.length
+FRAME = 2 * LINK._frame.length
 DATA = np.random.default_rng(1).bytes(6 * LINK.payload - 100)
 OUT = Path("out")
 
@@ -80,11 +79,6 @@ def test_audio_is_received_at_its_carrier(capsys):
         assert message in capsys.readouterr().err
     with pytest.raises(InputError, match="real samples"):
         demodulate(open_recording("x.wav"))
-
-
-def test_mixing_keeps_its_phase_between_chunks():
-    chunks = np.split(np.exp(2j * np.pi * 0.123 * np.arange(999)).astype("c8"), [1, 500])
-    np.testing.assert_allclose(np.concatenate(list(mixed_down(chunks, 0.123))), 1, atol=1e-5)
 
 
 def test_samples_are_numbered_from_a_recordings_offset(capsys):

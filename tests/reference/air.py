@@ -31,3 +31,24 @@ def through_air(signal, esn0_db=None, *, paths=None, delay=0.0, offset=0.0, ppm=
 
 def noise(count, seed=0):
     return np.random.default_rng(seed).normal(size=2 * count).view(complex) / 2**0.5
+
+
+def root_raised_cosine(time, roll_off):
+    """The textbook's closed form, with unit energy. It is nudged off its poles."""
+    time = time + 1e-7
+    top = np.sin(np.pi * (1 - roll_off) * time) + 4 * roll_off * time * np.cos(np.pi * (1 + roll_off) * time)
+    return top / (np.pi * time * (1 - (4 * roll_off * time) ** 2))
+
+
+def pulses(symbols, times, roll_off):
+    """The baseband signal of the symbols at any times, which count symbol periods from the first one's peak."""
+    nearest, padded = np.clip(np.rint(times).astype(int), -17, len(symbols) + 16), np.pad(symbols, 33)
+    return sum(padded[nearest + 33 + k] * root_raised_cosine(times - nearest - k, roll_off) for k in range(-16, 17))
+
+
+def rayleigh(count, spread, rng):
+    """A gain of unit power with a Gaussian Doppler spectrum, whose two sigmas are `spread` cycles for each sample."""
+    step = max(1, int(0.02 / spread))
+    knots = np.arange(0, count + step, step)
+    gains = np.exp(2j * np.pi * np.outer(knots, rng.normal(size=64) * spread / 2)) @ noise(64, rng) / 8
+    return np.interp(np.arange(count), knots, gains)

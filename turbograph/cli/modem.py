@@ -11,7 +11,7 @@ from typing import IO, Annotated
 
 from cyclopts import Parameter
 
-from turbograph.blocks.synchronization.waveform import mixed_down
+from turbograph.blocks.synchronization.passband import _mixed
 from turbograph.cli.modem_report import Report, gaps
 from turbograph.engine.messages import Array
 from turbograph.errors import InputError, require_count, require_number
@@ -48,7 +48,7 @@ def transmit(file: Path, /, *, out: Path, symbol_rate: float = 1e6, link: LinkOp
     _require_outputs([out, out.with_suffix(DATA)], inputs=[file])
     data = read_bytes(file, MAX_FILE_BYTES)
     frames = frames_for(len(data), link.payload)
-    samples = frames * link._waveform.length * link.samples_per_symbol
+    samples = frames * link._frame.length * link.samples_per_symbol
     if 8 * samples > (free := shutil.disk_usage(out.parent).free):
         raise InputError(
             f"the signal takes {8 * samples} bytes, above the limit of the {free} that are free on the disk"
@@ -137,7 +137,7 @@ def _baseband(source: Recording, carrier: float | None, link: Link) -> Iterable[
             f"a signal {2 * edge:g} Hz wide at {carrier:g} Hz does not fit between 0 and {rate / 2:g} Hz, as a real "
             "one must: check --carrier and --samples-per-symbol"
         )
-    return mixed_down(source, carrier / rate)
+    return _mixed(source, -carrier / rate, False)
 
 
 def _require_outputs(outputs: list[Path], inputs: list[Path]) -> None:

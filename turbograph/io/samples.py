@@ -80,13 +80,13 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is damaged, or not what its name says: {error or type(error).__name__}") from None
 
 
-def checked_chunks(signal: Array | Iterable[Array]) -> Iterator[Array]:
-    """One array, or many, as complex64 chunks that are short and finite."""
+def checked_chunks(signal: Array | Iterable[Array], real: bool = False) -> Iterator[Array]:
+    """One array, or many, as complex64 chunks that are short and finite. With `real`, they need not be complex."""
     if not isinstance(signal, Iterable):
         raise InputError(f"a signal is an array of complex samples, or several; got {type(signal).__name__}")
     position = 0
     for piece in [signal] if isinstance(signal, np.ndarray) else signal:
-        if not isinstance(piece, np.ndarray) or piece.ndim != 1 or piece.dtype.kind != "c":
+        if not isinstance(piece, np.ndarray) or piece.ndim != 1 or piece.dtype.kind not in ("cfi" if real else "c"):
             given = f"{piece.dtype} shaped {piece.shape}" if isinstance(piece, np.ndarray) else type(piece).__name__
             raise InputError(f"a signal is a flat array of complex samples, or several; got {given}")
         for start in range(0, len(piece), CHUNK):

@@ -7,7 +7,7 @@ from typing import Any
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.modulation.constellation import ConstellationName
-from turbograph.blocks.synchronization.waveform import Waveform
+from turbograph.blocks.synchronization.synchronizer import BurstFrame
 from turbograph.errors import require_count
 from turbograph.graphs import receiver as turbo
 from turbograph.graphs.parts import Coding, part
@@ -15,6 +15,7 @@ from turbograph.graphs.parts.choosing import Detector, Estimator
 from turbograph.graphs.waveforms.modem.packets import CRCCheck, fixed_bits, payload_bytes
 
 BLOCKS, DATA, MAX_SPAN = 16, 256, 128
+MAX_SAMPLES_PER_SYMBOL = 64
 
 
 @dataclass(frozen=True)
@@ -37,15 +38,16 @@ class Link:
 
     def __post_init__(self) -> None:
         require_count("span", self.span, least=8, limit=MAX_SPAN)
+        require_count("samples_per_symbol", self.samples_per_symbol, least=2, limit=MAX_SAMPLES_PER_SYMBOL)
         tb.Constellation.of(self.constellation)
-        _ = self._waveform, self._coding  # They check the rest.
+        _ = tb.Passband(1, self.roll_off), self._coding  # They check the rest.
 
     @functools.cached_property
-    def _waveform(self) -> Waveform:
+    def _frame(self) -> BurstFrame:
         memory, preamble = self.span - 1, 256 * -(-self.span // 32)
         burst = tb.BurstFormat(tb.zadoff_chu(max(31, self.span | 1), prefix=memory), DATA, memory, BLOCKS)
         signs = 1 - 2.0 * fixed_bits("preamble", 2 * preamble)
-        return Waveform((signs[0::2] + 1j * signs[1::2]) / 2**0.5, burst, self.samples_per_symbol, self.roll_off)
+        return BurstFrame((signs[0::2] + 1j * signs[1::2]) / 2**0.5, burst)
 
     @functools.cached_property
     def _coding(self) -> Coding:
@@ -72,7 +74,7 @@ def transmitter(link: Link) -> tg.Graph:
     """From the input "bits" (frames, link.bits) to the output "bursts"."""
     graph = tg.Graph()
     coded = link._coding.encode(graph.input(tg.Bits, "bits"))
-    graph.output(bursts=tb.Framer(link._waveform.burst)(tb.Mapper(link.constellation)(coded)))
+    graph.output(bursts=tb.Framer(link._frame.burst)(tb.Mapper(link.constellation)(coded)))
     return graph
 
 
@@ -92,7 +94,7 @@ def reception(
     link: Link, iterations: int, estimator: Estimator, equalizer: Detector, check_priors: bool = True
 ) -> turbo.Received:
     """The wires of `receiver`."""
-    burst = replace(link._waveform.burst, continues=True)  # The first follows the preamble directly.
+    burst = replace(link._frame.burst, continues=True)  # The first follows the preamble directly.
     fields = {"burst": burst, "span": link.span, "constellation": link.constellation}
     fields |= {"code": link._coding.code, "check_priors": check_priors}
     estimate = part("estimator", estimator, fields, name="estimator")

@@ -11,13 +11,13 @@ from scipy.signal import lfilter
 
 import turbograph as tg
 from tests.reference.air import MULTIPATH, PROAKIS_B, SENT_POWER, noise, through_air
-from turbograph import blocks as tb
 from turbograph.blocks.synchronization.synchronizer import Synchronizer
 from turbograph.graphs.modem import Link, demodulate, modulate, transmitter
 from turbograph.graphs.waveforms.modem import packets
+from turbograph.graphs.waveforms.modem.streams import symbols_of
 
 LINK = Link()
-FRAME = 2 * LINK._waveform.length  # In samples.
+FRAME = 2 * LINK._frame.length  # In samples.
 DATA = np.random.default_rng(0).bytes(3 * LINK.payload - 7)
 LEAD = 32  # Samples before the first symbol's peak.
 
@@ -52,24 +52,17 @@ def test_version_1_of_the_signal_never_changes(link, digest):
     """Recordings that people keep depend on the interleaver's seed, the code, the mapping and the sequences."""
     bits = packets.packed(packets.Packet(3, 0, bytes(8), b"abc"), link.bits)
     bursts = transmitter(link).run(inputs={"bits": bits[None]})["bursts"]
-    symbols = np.concatenate([link._waveform.preamble, bursts.ravel()]).view(float)
+    symbols = np.concatenate([link._frame.preamble, bursts.ravel()]).view(float)
     assert hashlib.sha256(np.rint(97 * symbols).astype("i1").tobytes()).hexdigest()[:16] == digest
 
 
-@pytest.mark.parametrize(("rate", "roll_off"), [(2, 0.22), (4, 0.25), (5, 1.0)])
-def test_two_pulses_make_a_raised_cosine(rate, roll_off):
-    pulse = Link(rate, roll_off)._waveform.pulse()
-    time = np.arange(1 - len(pulse), len(pulse)) / rate
-    np.testing.assert_allclose(np.convolve(pulse, pulse), tb.RaisedCosine(roll_off)(time), atol=2e-3)
-
-
-def test_the_signal_is_one_convolution_however_it_is_batched():
-    waveform = LINK._waveform
-    bursts = noise(3 * 16 * waveform.burst.length).astype(np.complex64).reshape(3, 16, -1)
-    impulses = np.zeros(3 * FRAME, complex)
-    impulses[::2] = np.concatenate([[*waveform.preamble, *frame.ravel()] for frame in bursts])
-    pieces = np.concatenate(list(waveform.modulate([bursts[:1], bursts[1:]])))
-    np.testing.assert_allclose(pieces, np.convolve(impulses, waveform.pulse()), atol=1e-5)
+def test_the_signal_is_the_symbols_in_the_documented_pulse():
+    symbols = np.concatenate(list(symbols_of(DATA, LINK)))
+    time = np.arange(-32, 33) / 2 + 1e-6
+    pulse = np.sin(np.pi * 0.78 * time) + 0.88 * time * np.cos(np.pi * 1.22 * time)
+    pulse /= time * (1 - (0.88 * time) ** 2)
+    expected = np.convolve(np.kron(symbols, [1, 0]), 0.2 * 2**0.5 * pulse / np.linalg.norm(pulse))
+    np.testing.assert_allclose(signal_of(), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("size", [0, 1, LINK.payload, LINK.payload + 1])
@@ -126,7 +119,7 @@ def test_chunks_may_be_cut_anywhere(cuts):
 
 
 def test_a_frame_is_found_once_wherever_the_search_pauses():
-    signal, piece = through_air(signal_of(b"x"), 10, delay=3 * FRAME), 2 * LINK._waveform.segment
+    signal, piece = through_air(signal_of(b"x"), 10, delay=3 * FRAME), 2 * LINK._frame.segment
     for border in range(3 * FRAME + piece - 240, 3 * FRAME + piece + 40, 8):
         assert sequences(np.split(np.append(signal, noise(FRAME) / 10), [border])) == [0]
 
@@ -199,7 +192,7 @@ def test_no_frame_is_found_in_noise(kind):
         (lambda: list(demodulate(np.ones(9))), "complex samples"),
         (lambda: list(demodulate(7)), "complex samples"),
         (lambda: list(demodulate([noise(9), np.array([1j, np.nan])])), "sample 10 is NaN"),
-        (lambda: Synchronizer(LINK._waveform)(noise(9), 0.0), "must be shaped"),
+        (lambda: Synchronizer(LINK._frame)(noise(9), 0.0), "must be shaped"),
     ],
 )
 def test_bad_input_is_refused(call, message):
