@@ -22,6 +22,7 @@ def ldpc_code(
     scale: float | None = None,
     offset: float | None = None,
     precision: Precision = "float32",
+    step: float | None = None,
     stop_early: bool = True,
 ) -> tg.Graph:
     """An LDPC code with BPSK in white noise: a standard's, or your own matrix.
@@ -36,14 +37,15 @@ def ldpc_code(
         iterations: The most that a frame gets. The iterations that frames took are measured.
         scale: Of min-sum's messages. With neither scale nor offset, both are chosen for the code.
         offset: Subtracted from the magnitude of min-sum's messages.
-        precision: Of the decoder's messages.
+        precision: Of the decoder's messages. int8 is for min-sum, and is faster.
+        step: The LLR that one integer stands for in int8, 0.25 unless given.
         stop_early: Ends a frame once its decisions meet every check.
     """
     ldpc = ldpc_code_from(code)
     if ldpc._settings:
         raise tg.InputError("this graph has the decoder's parameters as its own: give them in place of with_decoder")
     decoder = tb.LDPCDecoder(
-        ldpc, iterations, algorithm, schedule, stop_early, precision, scale, offset, name="decoder"
+        ldpc, iterations, algorithm, schedule, stop_early, precision, scale, offset, step=step, name="decoder"
     )
 
     graph = tg.Graph()

@@ -170,9 +170,16 @@ def _rounded_product(builder: Any, x: Any, y: Any) -> Any:
     return builder.trunc(builder.ashr(halves, wide([1] * wide.count)), x.type)
 
 
+def _magnitude(builder: Any, x: Any) -> Any:
+    return builder.select(builder.icmp_signed("<", x, ir.Constant(x.type, None)), builder.neg(x), x)
+
+
 splat16, splat8 = _splat(INT16), _splat(INT8)
 maximum, minimum = _of_two(_llvm("smax")), _of_two(_llvm("smin"))
 absolute = _of_one(lambda builder, x: _llvm("smax")(builder, x, _negated(builder, x)))
+magnitude = _of_one(_magnitude)
+"""|x| as an unsigned integer, in one instruction: the least integer keeps its bits."""
+unsigned_maximum, unsigned_minimum = _of_two(_llvm("umax")), _of_two(_llvm("umin"))
 wrapping_add, wrapping_subtract = _of_two(ir.IRBuilder.add), _of_two(ir.IRBuilder.sub)
 """For sums that cannot overflow. Some processors do twice as many of them in a cycle."""
 reduced = _of_two(_llvm("usub.sat"))
@@ -181,6 +188,22 @@ flipped = _of_two(_flipped)
 """`flipped(x, y)` is x, negated where y is negative. x must be above the least integer."""
 times_fraction = _of_two(_rounded_product)
 """`times_fraction(x, y)` is x y / 2^15 in int16, and x y / 2^7 in int8, with halves rounded up."""
+
+
+@intrinsic
+def affine(_: Any, x: Any, gain: Any, bias: Any) -> Any:
+    """max(`gain` x + `bias`, 0) / 256, rounded down, for int8 that is not negative. The numerator must fit in int16."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # No processor multiplies bytes. Taking the even and the odd ones of each int16 needs no shuffle.
+        pairs = builder.bitcast(values[0], INT16.part)
+        gain, bias = (_filled(context, builder, value, types.int64, INT16) for value in values[1:])
+        low, high, eight = (INT16.part([number] * INT16_LANES) for number in (0xFF, 0xFF00, 8))
+        halves = builder.and_(pairs, low), builder.lshr(pairs, eight)
+        even, odd = (_llvm("smax")(builder, builder.add(builder.mul(x, gain), bias), INT16.part(None)) for x in halves)
+        return builder.bitcast(builder.or_(builder.lshr(even, eight), builder.and_(odd, high)), INT8.part)
+
+    return (INT8(INT8, types.int64, types.int64), emit) if x == INT8 else None
 
 
 @intrinsic
@@ -202,6 +225,16 @@ def lane_bits(_: Any, mask: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.zext(builder.bitcast(values[0], ir.IntType(mask.count)), ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@intrinsic
+def lane_count(_: Any, mask: Any) -> Any:
+    """The number of lanes in which a mask holds."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.ctpop(builder.bitcast(values[0], ir.IntType(mask.count))), ir.IntType(64))
 
     return types.int64(mask), emit
 

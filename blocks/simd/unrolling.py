@@ -83,6 +83,12 @@ def when(condition: Any) -> contextlib.AbstractContextManager[Any]:
     return builder.if_then(condition.code)
 
 
+def unpacked(values: Value) -> list[Value]:
+    """The items of a tuple."""
+    _, builder = _emitting.get()
+    return list(map(Value, values.kind, cgutils.unpack_tuple(builder, values.code)))
+
+
 def local_vectors(count: int) -> Any:
     """What `stack` is to a kernel."""
     _, builder = _emitting.get()

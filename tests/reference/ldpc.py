@@ -54,3 +54,28 @@ def alist_text(matrix, padded=True):
         line + [0] * (size - len(line)) * padded for half, size in zip(halves, most, strict=True) for line in half
     ]
     return "".join(" ".join(map(str, line)) + "\n" for line in lines)
+
+
+def quantized(llr, step):
+    return np.rint(np.clip(np.float32(llr) * (np.float32(1) / np.float32(step)), -63, 63)).astype(int)
+
+
+def propagate_integers(matrix, channel, iterations, layers, gain, bias):
+    """As `propagate`, for min-sum on whole numbers that saturate. A check sends (gain min |L| + bias) // 256.
+
+    Each layer is one row, or all rows: then the order in which messages fill a saturated posterior is of no account.
+    """
+    checks = [np.flatnonzero(row) for row in matrix]
+    total, messages = np.array(channel).T, [0] * len(checks)
+    for layer in list(layers or [range(len(checks))]) * iterations:
+        posterior = total.clip(-127, 127)
+        for row in layer:
+            bits = checks[row]
+            new = check_messages((posterior[bits] - messages[row]).clip(-63, 63), "min-sum", 1, 0)
+            new = np.sign(new) * np.maximum((gain * np.abs(new) + bias) // 256, 0)
+            total[bits] += new - messages[row]
+            messages[row] = new
+        if len(layer) == 1:  # Only what fits is kept.
+            messages[row] -= total[bits] - total[bits].clip(-127, 127)
+            total[bits] = total[bits].clip(-127, 127)
+    return total.clip(-127, 127).T

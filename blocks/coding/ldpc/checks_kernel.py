@@ -8,11 +8,11 @@ erasure gives exactly 0.
 from collections.abc import Callable
 from typing import Any
 
-from turbograph.blocks.coding.ldpc.tiles import for_each_width
+from turbograph.blocks.coding.ldpc.tiles import in_tiles
 from turbograph.blocks.simd.compiler import step
 from turbograph.blocks.simd.functions import CERTAIN
-from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, splat, where
-from turbograph.blocks.simd.memory import Vectors
+from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, where
+from turbograph.blocks.simd.memory import Vectors, stack
 from turbograph.blocks.simd.probabilities import doubt_from, llr_from, llr_parts, octaves_of
 from turbograph.blocks.simd.signs import flipped, sign_product
 from turbograph.blocks.simd.unaligned import shifted
@@ -21,10 +21,12 @@ from turbograph.blocks.simd.unrolling import Value, apply, local_vectors, looped
 # The vectors that sum-product keeps for each edge, between its forward and its backward pass.
 INPUT, OWN, BEFORE = range(3)
 FIELDS = 3
+# What min-sum keeps of a check: its two least magnitudes, and the product of its signs.
+LEAST, SECOND, PARITY = range(3)
 
 
 def _sum_product(
-    width: int, source: Any, sink: Any, reads: Any, start: Any, messages: Any, degree: Any, room: Any
+    width: int, reads: Any, first: Any, messages: Any, degree: Any, source: Any, sink: Any, room: Any
 ) -> None:
     """Renew the messages of a tile from the posteriors in `source`, and put new ones in `sink`. They end at 86."""
     parities, befores, afters = (local_vectors(width) for _ in range(3))
@@ -35,8 +37,8 @@ def _sum_product(
         return room + (edge * width + check) * FIELDS
 
     def receive(check: int, edge: Any) -> Any:
-        at = check * degree + edge
-        fields(check, edge)[INPUT] = llr = apply(shifted, source, reads[start + at])[0] - messages[at]
+        at = first + check * degree + edge
+        fields(check, edge)[INPUT] = llr = apply(shifted, source, reads[at])[0] - messages[at]
         parities[check] = apply(sign_product, parities[check], llr)
         return apply(octaves_of, llr)
 
@@ -54,9 +56,9 @@ def _sum_product(
         return apply(llr_parts, kept[BEFORE] * (1 - after) + after)
 
     def send(check: int, turn: Any, whole: Value, rest: Value) -> None:
-        at, llr = check * degree + degree - 1 - turn, fields(check, degree - 1 - turn)[INPUT]
+        at, llr = first + check * degree + degree - 1 - turn, fields(check, degree - 1 - turn)[INPUT]
         message = apply(flipped, apply(llr_from, whole, rest), apply(sign_product, parities[check], llr))
-        messages[at], apply(shifted, sink, reads[start + at])[0] = message, llr + message
+        messages[at], apply(shifted, sink, reads[at])[0] = message, llr + message
 
     _pipelined(width, degree, receive, forward)
     _pipelined(width, degree, backward, send)
@@ -86,7 +88,7 @@ def _pipelined(width: int, count: Any, begin: Callable[..., Any], finish: Callab
     finish_all(count - 1)
 
 
-sum_product = for_each_width(_sum_product)
+sum_product = in_tiles(_sum_product)
 
 
 @step
@@ -96,11 +98,15 @@ def lower(source: Vectors, tile: Any, inputs: Vectors, lowered: Vectors, excess:
     Where all inputs are large, lowering them alike lowers each message by as much: that is its `excess`. And the others
     may be lowered further than the least one, as long as they stay negligible beside it.
     """
-    reads, start, messages, count, degree = tile
+    reads, messages, count, degree = tile
     for i in range(count * degree):
-        inputs[i], messages[i] = shifted(source, reads[start + i])[0] - messages[i], 0
+        inputs[i], messages[i] = shifted(source, reads[i])[0] - messages[i], 0
     for first in range(0, count * degree, degree):
-        least, second, _ = _least_two(inputs + first, degree)
+        check = stack(3)
+        check[LEAST], check[SECOND], check[PARITY] = CERTAIN, CERTAIN, 0
+        for i in range(first, first + degree):
+            _take_in(check, inputs[i])
+        least, second = check[LEAST], check[SECOND]
         new_least = minimum(least, 50)
         new_second = minimum(second - least + new_least, 72)
         for i in range(first, first + degree):
@@ -113,34 +119,44 @@ def lower(source: Vectors, tile: Any, inputs: Vectors, lowered: Vectors, excess:
 @step
 def raise_again(sink: Vectors, tile: Any, inputs: Vectors, excess: Vectors) -> None:
     """After `sum_product` on lowered inputs, the true messages and posteriors."""
-    reads, start, messages, count, degree = tile
+    reads, messages, count, degree = tile
     for i in range(count * degree):
         messages[i] += flipped(excess[i], messages[i])
-        shifted(sink, reads[start + i])[0] = inputs[i] + messages[i]
+        shifted(sink, reads[i])[0] = inputs[i] + messages[i]
+
+
+def _min_sum(
+    width: int, reads: Any, first: Any, messages: Any, degree: Any, source: Any, sink: Any, scale: Any, offset: Any
+) -> None:
+    """As `_sum_product`. Messages end at `CERTAIN`, so no sum overflows."""
+    checks = [local_vectors(3) for _ in range(width)]
+
+    def inputs(edge: Any) -> list[tuple[Any, Any]]:
+        indices = [first + check * degree + edge for check in range(width)]
+        return [(at, apply(shifted, source, reads[at])[0] - messages[at]) for at in indices]
+
+    for check in checks:
+        check[LEAST], check[SECOND], check[PARITY] = CERTAIN, CERTAIN, 0
+    for edge in looped(degree):
+        for check, (_, llr) in zip(checks, inputs(edge), strict=True):
+            apply(_take_in, check, llr)
+    sizes = [[apply(maximum, check[i] * scale - offset, 0) for i in (SECOND, LEAST)] for check in checks]
+    for edge in looped(degree):
+        for check, pair, (at, llr) in zip(checks, sizes, inputs(edge), strict=True):
+            messages[at] = message = apply(_min_sum_message, check, llr, *pair)
+            apply(shifted, sink, reads[at])[0] = llr + message
+
+
+min_sum = in_tiles(_min_sum)
 
 
 @step
-def min_sum(source: Vectors, sink: Vectors, tile: Any, inputs: Vectors, scale: float, offset: float) -> None:
-    """Renew the messages of a tile from the posteriors in `source`, and put new ones in `sink`."""
-    reads, start, messages, count, degree = tile
-    for i in range(count * degree):
-        inputs[i] = shifted(source, reads[start + i])[0] - messages[i]
-    for check in range(count):
-        first = check * degree
-        least, second, parity = _least_two(inputs + first, degree)
-        usual, other = maximum(least * scale - offset, 0), maximum(second * scale - offset, 0)
-        for i in range(first, first + degree):
-            llr = inputs[i]
-            messages[i] = message = flipped(where(absolute(llr) == least, other, usual), sign_product(parity, llr))
-            shifted(sink, reads[start + i])[0] = llr + message
+def _min_sum_message(check: Vectors, llr: Lanes, for_least: Lanes, usual: Lanes) -> Lanes:
+    return flipped(where(absolute(llr) == check[LEAST], for_least, usual), sign_product(check[PARITY], llr))
 
 
 @step
-def _least_two(inputs: Vectors, degree: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The two least magnitudes, and the product of the signs. Messages end at `CERTAIN`, so no sum overflows."""
-    least, second, parity = splat(CERTAIN), splat(CERTAIN), splat(0)
-    for i in range(degree):
-        size = absolute(inputs[i])
-        least, second = minimum(least, size), minimum(second, maximum(least, size))
-        parity = sign_product(parity, inputs[i])
-    return least, second, parity
+def _take_in(check: Vectors, llr: Lanes) -> None:
+    least, size = check[LEAST], absolute(llr)
+    check[LEAST], check[SECOND] = minimum(least, size), minimum(check[SECOND], maximum(least, size))
+    check[PARITY] = sign_product(check[PARITY], llr)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any, get_args
 
 import numpy as np
+from scipy import sparse
 
 from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.coding.ldpc import matrices, standards
@@ -250,6 +251,11 @@ class LDPCCode:
     @functools.cached_property
     def _int8_layout(self) -> Layout:
         return self._layout_in(INT8_LANES, self._layers.size < INT8_LANES)
+
+    @functools.cached_property
+    def _adder(self) -> Matrix:
+        """Adds up the copies that are sent of each column."""
+        return sparse.csr_array((np.ones(self.n, np.float32), (self._sent, np.arange(self.n))))
 
     def _layout_in(self, lanes: int, across_frames: bool) -> Layout:
         return layout_for(self._layers, self._sent, self._sums.info, self._definition.zeros, lanes, across_frames)

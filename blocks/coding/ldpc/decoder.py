@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, get_args
@@ -12,24 +11,30 @@ import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.coding.columns import RowDecoder
-from turbograph.blocks.coding.ldpc.decoder_kernel import LARGE, decoder, workspace_size
+from turbograph.blocks.coding.ldpc import int8_kernel
+from turbograph.blocks.coding.ldpc.decoder_kernel import INFINITE, LARGE, decoder, workspace_size
 from turbograph.blocks.coding.ldpc.encoder import require_ldpc_code
+from turbograph.blocks.coding.ldpc.int8_checks_kernel import LARGEST_INPUT
+from turbograph.blocks.coding.ldpc.layout import Layout
+from turbograph.blocks.coding.quantizer import quantizer_step, warn_if_lost
 from turbograph.blocks.coding.saturation import Saturating, note_saturation
 from turbograph.blocks.shapes import require_shape
 from turbograph.blocks.simd.functions import CERTAIN
+from turbograph.blocks.simd.integers import INT8_LANES
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.scratch import scratch
 from turbograph.engine.graph import MAX_ITERATIONS
 from turbograph.engine.messages import Array
-from turbograph.errors import require_choice, require_count, require_number
+from turbograph.errors import require_choice, require_count, require_number, warn
 
 if TYPE_CHECKING:  # A code builds on its encoder and decoder.
     from turbograph.blocks.coding.ldpc.code import LDPCCode
 
 CheckRule = Literal["sum-product", "min-sum"]
 Schedule = Literal["layered", "flooding"]
-Precision = Literal["float32"]
+Precision = Literal["float32", "int8"]
 
+DEFAULT_STEP = 0.25
 _NO_ROWS = np.empty((0, 0), np.float32)
 
 
@@ -91,6 +96,7 @@ class LDPCDecoder(RowDecoder, Saturating):
     _: KW_ONLY
     extrinsic: bool = False
     keep_state: bool = False
+    step: float | None = None
 
     def check(self) -> None:
         require_ldpc_code(self.code)
@@ -104,6 +110,17 @@ class LDPCDecoder(RowDecoder, Saturating):
             require_number("offset", self.offset, 0, CERTAIN)
         if self.algorithm != "min-sum" and (self.scale, self.offset) != (None, None):
             raise tg.InputError("scale and offset correct min-sum: leave them out, or set algorithm to 'min-sum'")
+        if self.precision == "int8" and self.algorithm != "min-sum":
+            raise tg.InputError("precision 'int8' is for min-sum: set algorithm to 'min-sum', or leave precision out")
+        if self.precision == "int8" and self.exact:
+            raise tg.InputError("int8 saturates, so it cannot be exact: leave out exact or precision")
+        step = quantizer_step(self.step, self.precision, DEFAULT_STEP)
+        (scale, offset), (gain, bias) = self._correction, self._gain_and_bias
+        if self.precision == "int8" and gain * LARGEST_INPUT + bias < 256:
+            raise tg.InputError(
+                f"a scale of {scale:g} and an offset of {offset:g} leave no message in int8, whose LLRs end at "
+                f"{LARGEST_INPUT} steps of {step:g}. Give a larger step, or only a scale, such as 0.75"
+            )
 
     @property
     def _offered(self) -> frozenset[str]:
@@ -116,23 +133,38 @@ class LDPCDecoder(RowDecoder, Saturating):
             return self.scale or 1.0, self.offset or 0.0
         return self.code._min_sum_correction
 
+    @property
+    def _step(self) -> float:
+        return DEFAULT_STEP if self.step is None else float(self.step)
+
+    @property
+    def _gain_and_bias(self) -> tuple[int, int]:
+        """The correction in 256ths of a step. The half step rounds a message to the nearest."""
+        scale, offset = self._correction
+        return round(256 * scale), 128 - round(256 * min(offset / self._step, LARGEST_INPUT))
+
+    @property
+    def _course(self) -> tuple[bool, bool, int]:
+        return self.schedule == "flooding", bool(self.stop_early), int(self.iterations)
+
     def _on_wires(self, graph: Any, given: Mapping[str, Any]) -> Any:
         return graph._add(replace(self, extrinsic=True, exact=bool(self.exact)), given)
 
     def _on_arrays(self, given: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
         decoded, (scale, offset) = super()._on_arrays(given, seed, frames), self._correction
-        if self.algorithm == "min-sum" and 0 < scale * (largest := float(np.abs(given["llr"]).max())) <= offset:
-            warnings.warn(
+        llr = np.asarray(given["llr"])
+        is_in_doubt = self.algorithm == "min-sum" and scale * max(map(abs, llr.flat[:16].tolist())) <= offset
+        if is_in_doubt and 0 < scale * (largest := float(np.abs(llr).max())) <= offset:
+            warn(
                 f"{self._label}: no LLR is above {largest:.2g}, so min-sum's offset of {offset:g} leaves no message. "
-                "Pass true LLRs, or give only a scale, such as 0.75, which suits inputs of any size",
-                stacklevel=3,
+                "Pass true LLRs, or give only a scale, such as 0.75, which suits inputs of any size"
             )
         return decoded
 
     def compute(self, llr: tg.LLR, state: tg.Values | None = None, *, wanted: tg.Wanted) -> LDPCDecoded:
         code, leading = self.code, llr.shape[:-1]
         code.info_bits(llr.shape[-1])
-        words, layout = math.prod(leading), code._layout
+        words, layout = math.prod(leading), code._layout if self.precision == "float32" else code._int8_layout
         if state is not None:
             require_shape("state", state, (*leading, layout.edges), "these LLRs and this code")
             if state.dtype.kind == "c":
@@ -145,18 +177,49 @@ class LDPCDecoder(RowDecoder, Saturating):
 
         info, iterations = np.empty((words, code.k), np.float32), np.empty(words, np.int64)
         extrinsic, new_state = rows_for("extrinsic", code.n), rows_for("state", layout.edges)
-        space = scratch(workspace_size(layout.vectors, len(layout.reads), layout.room))
-        saturated = np.zeros(int(self.algorithm == "sum-product" and self.exact is None), np.bool_)
-        decoder(self.algorithm == "sum-product")(
-            *(np.ascontiguousarray(llr).reshape(words, -1), _NO_ROWS if state is None else state),
-            *(layout.size, layout.layers, layout.reads, layout.slots, layout.seams, layout.heads),
-            *(layout.sent, layout.info, layout.zeros, layout.vectors, layout.room, code._has_repeats),
-            *(self.schedule == "flooding", bool(self.stop_early), int(self.iterations)),
-            *map(np.float32, (*self._correction, 0 if self.exact else LARGE)),
-            *(info, extrinsic, iterations, new_state, saturated),
-            *(np.empty(1 if layout.size else LANES, np.int64), np.empty(layout.room, np.int32), space),
+        (self._in_float32 if self.precision == "float32" else self._in_int8)(
+            np.ascontiguousarray(llr).reshape(words, -1),
+            _NO_ROWS if state is None else state,
+            layout,
+            LDPCDecoded(info, extrinsic, iterations, new_state),
         )
-        if saturated.any():
-            note_saturation()
         shaped = [rows.reshape(*leading, -1) if rows.size else None for rows in (info, extrinsic, new_state)]
         return LDPCDecoded._make([*shaped[:2], iterations.reshape(leading), shaped[2]])
+
+    def _in_float32(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> None:
+        saturated = np.zeros(int(self.algorithm == "sum-product" and self.exact is None), np.bool_)
+        decoder(self.algorithm == "sum-product")(
+            *(llr, state, *layout.tables, layout.room, self.code._has_repeats, *self._course),
+            *map(np.float32, (*self._correction, 0 if self.exact else LARGE)),
+            *(*outputs, saturated, np.empty(1 if layout.size else LANES, np.int64), np.empty(layout.room, np.int32)),
+            scratch(workspace_size(layout.vectors, len(layout.reads), layout.room)),
+        )
+        if len(saturated) and saturated[0]:
+            note_saturation()
+
+    def _in_int8(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> None:
+        step, totals = self._step, llr
+        if self.code._has_repeats:  # Copies are added before they are rounded.
+            llr = llr.clip(-LARGEST_INPUT * step, LARGEST_INPUT * step)
+            totals = np.ascontiguousarray((self.code._adder @ llr.T)[self.code._sent].T)
+        nonzero, clipped = int8_kernel.decode(
+            *(totals, state, *layout.tables, *self._course, *self._gain_and_bias, np.float32(step), *outputs),
+            np.empty(1 if layout.size else INT8_LANES, np.int64),
+            scratch(int8_kernel.workspace_size(layout.vectors, len(layout.reads))),
+        )
+        if self.code._has_repeats and len(outputs.extrinsic):
+            outputs.extrinsic[:] += totals - llr
+        if 2 * nonzero < llr.size:
+            warn_if_lost(self._label, totals, step)
+        if 2 * clipped > nonzero:
+            self._warn_if_clipped(totals, outputs)
+
+    def _warn_if_clipped(self, llr: Array, outputs: LDPCDecoded) -> None:
+        """True LLRs are so large only at an SNR at which every word is decoded. Infinite ones lose nothing."""
+        largest, unfinished = LARGEST_INPUT * self._step, outputs.iterations == self.iterations
+        sizes = np.abs(llr[unfinished][np.abs(outputs.info[unfinished]).min(axis=1) < largest / 8])
+        if 2 * np.count_nonzero((largest < sizes) & (sizes < INFINITE)) > np.count_nonzero(sizes):
+            warn(
+                f"{self._label}: most LLRs are clipped to {largest:g}, and some words are not decoded. Give true LLRs "
+                '(2 y / noise variance for real BPSK), or pass a larger step or precision="float32"'
+            )

@@ -112,7 +112,8 @@ def decoder(is_exact: bool) -> Kernel:
                 edges = 0 if is_direct or is_flooding else layers[layer, 1] * layers[layer, 2]
                 for i in range(edges):
                     changes[i] = own[i]
-                update(graph, layer, (posterior, sink), own, room, is_large, (scale, offset))
+                checks = reads[layers[layer, 0] :], own, layers[layer, 2], layers[layer, 1]
+                update(checks, posterior, sink, room, is_large, (scale, offset))
                 for i in range(edges):
                     changes[i] = own[i] - changes[i]
                 if edges:
@@ -148,34 +149,26 @@ def decoder(is_exact: bool) -> Kernel:
 
 
 @step
-def _sum_product_layer(graph: Any, layer: int, ends: Any, messages: Vectors, room: Any, is_large: Any, _: Any) -> None:
-    """`ends` are the posteriors that are read, and those that are written."""
-    (first, degree, count, _, _), reads = layer_of(graph[1], layer), graph[2]
-    in_order, inputs, length = room
+def _sum_product_layer(checks: Any, source: Vectors, sink: Vectors, room: Any, is_large: Any, _: Any) -> None:
+    (reads, messages, count, degree), (in_order, inputs, length) = checks, room
     lowered, excess, fields = inputs + length, inputs + 2 * length, inputs + 3 * length
-    is_lowered, done = lane_bits(is_large) != 0, 0
+    if not lane_bits(is_large):
+        sum_product(elements(reads), messages, count, degree, (source, sink, fields))
+        return
+    done = 0
     while done < count:
         width = tile_width(count - done)
-        tile = reads, first + done * degree, messages + done * degree, width, degree
-        source, sink, cells, start = ends[0], ends[1], reads, tile[1]
-        if is_lowered:
-            lower(source, tile, inputs, lowered, excess, is_large)
-            source, sink, cells, start = lowered, lowered, in_order, 0
-        sum_product(width, source, sink, cells, start, tile[2], degree, fields)
-        if is_lowered:
-            raise_again(ends[1], tile, inputs, excess)
+        tile = elements(reads[done * degree :]), messages + done * degree, width, degree
+        lower(source, tile, inputs, lowered, excess, is_large)
+        sum_product(in_order, tile[1], width, degree, (lowered, lowered, fields))
+        raise_again(sink, tile, inputs, excess)
         done += width
 
 
 @step
-def _min_sum_layer(graph: Any, layer: int, ends: Any, messages: Vectors, room: Any, _: Any, correction: Any) -> None:
-    first, degree, count, _, _ = layer_of(graph[1], layer)
-    done = 0
-    while done < count:
-        width = tile_width(count - done)
-        tile = graph[2], first + done * degree, messages + done * degree, width, degree
-        min_sum(ends[0], ends[1], tile, room[1], correction[0], correction[1])
-        done += width
+def _min_sum_layer(checks: Any, source: Vectors, sink: Vectors, _: Any, __: Any, correction: Any) -> None:
+    reads, messages, count, degree = checks
+    min_sum(elements(reads), messages, count, degree, (source, sink, correction[0], correction[1]))
 
 
 @step

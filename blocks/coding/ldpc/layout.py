@@ -8,7 +8,7 @@ unaligned load. A layer's last vector ends with its last check. It may so repeat
 gives them the same messages, since both vectors are read before either is written.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,11 @@ class Layout(NamedTuple):
     """The messages of a frame."""
     room: int
     """The most vectors of messages in a tile, or in a layer whose checks share bits."""
+
+    @property
+    def tables(self) -> tuple[Any, ...]:
+        """All up to `vectors`, in the order in which the kernels take them."""
+        return self[:-2]
 
 
 def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, lanes: int, across_frames: bool) -> Layout:

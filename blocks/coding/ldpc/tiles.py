@@ -6,8 +6,8 @@ Its messages are in the order vector, edge. All its posteriors of one edge are r
 from collections.abc import Callable
 from typing import Any
 
-from turbograph.blocks.simd.compiler import step
-from turbograph.blocks.simd.unrolling import unrolled, when
+from turbograph.blocks.simd.compiler import step, subroutine
+from turbograph.blocks.simd.unrolling import unpacked, unrolled, when
 from turbograph.engine.messages import Array
 
 WIDEST = 3  # More would not fit in the registers of AVX2.
@@ -25,12 +25,27 @@ def tile_width(left: int) -> int:
     return WIDEST - 1 if left == WIDEST + 1 else min(left, WIDEST)
 
 
-def for_each_width(update: Callable[..., None], *constants: Any) -> Any:
-    """A step that does `update(*constants, width, *arguments)`, with straight code for each width."""
+def in_tiles(update: Callable[..., None]) -> Any:
+    """A function of `(reads, messages, count, degree, rest)` that updates `count` vectors of checks, tile by tile.
 
-    def choose(width: Any, *arguments: Any) -> None:
+    For each tile it does `update(width, reads, first, messages, degree, *rest)`, which is unrolled for each width. The
+    tile's first message and its first cell in `reads` have the index `first`. The function stays a call, so that its
+    loops have all registers to themselves.
+    """
+
+    def choose(width: Any, reads: Any, first: Any, messages: Any, degree: Any, rest: Any) -> None:
         for known in range(1, WIDEST + 1):
             with when((width > known - 1) & (width < known + 1)):
-                update(*constants, known, *arguments)
+                update(known, reads, first, messages, degree, *unpacked(rest))
 
-    return unrolled(choose)
+    tile = unrolled(choose)
+
+    @subroutine
+    def run(reads: Any, messages: Any, count: int, degree: int, rest: Any) -> None:
+        done = 0
+        while done < count:
+            width = tile_width(count - done)
+            tile(width, reads, done * degree, messages, degree, rest)
+            done += width
+
+    return run
