@@ -8,8 +8,8 @@ import os
 import tempfile
 import time
 
+from turbograph.engine.compiling import local_cores
 from turbograph.experiments import sweep
-from turbograph.experiments.workers import local_cores
 from turbograph.graphs.turbo_equalizer import turbo_equalizer
 
 EBN0_DB, FRAMES, ROUNDS = (4, 6), 480, 3

@@ -1,6 +1,6 @@
 import os
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "TURBOGRAPH_COMPILE_PROCESSES"):
     os.environ.setdefault(variable, "1")  # The tests run in one process for each core.
 
 from hypothesis import settings  # noqa: E402

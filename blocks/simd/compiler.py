@@ -11,6 +11,7 @@ import functools
 import hashlib
 import importlib
 import inspect
+import os
 import pickle
 import platform
 import re
@@ -30,12 +31,14 @@ from numba.extending import intrinsic
 
 from turbograph.blocks.simd.lanes import CPU_FEATURES, I32
 from turbograph.blocks.simd.pipeline import Pipeline
+from turbograph.engine import compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they do without reference counts and their cost at each call of a step.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": Pipeline}
 _OWN_IMPORT = re.compile(rb"^from (turbograph\.blocks\.[\w.]+) import", re.MULTILINE)
+_HELPER = "turbograph.blocks.simd.helper"
 _SEAL_BYTES = hashlib.sha256().digest_size
 _STARTED = time.time()
 _FLUSH_DENORMALS = 0x8040  # The bits of the x86 control register that treat denormal inputs and results as zero.
@@ -55,7 +58,8 @@ class Kernel:
     """A function compiled on first use, for C-contiguous arrays and plain numbers.
 
     It runs without the GIL, and with denormals flushed to zero, since they slow some processors
-    many times over. A closure names all that it is specialized on in `constants`.
+    many times over. A closure names all that it is specialized on in `constants`, and holds nothing that another
+    kernel has computed: a `helper` builds it without running any.
     """
 
     def __init__(self, function: Callable[..., Any], constants: tuple[Any, ...] = ()) -> None:
@@ -75,13 +79,22 @@ class Kernel:
             [(a.dtype, a.ndim, a.flags.c_contiguous) if isinstance(a, np.ndarray) else type(a) for a in arguments]
         )
         if (compiled := self._compiled.get(key)) is None:
-            compiled = self._compiled[key] = self.dispatcher_for(*arguments).compile(tuple(map(_numba_type, arguments)))
+            compiled = self._compiled[key] = self._compile(arguments)
         return compiled
+
+    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        dispatcher = self.dispatcher_for(*arguments)
+        file = getattr(dispatcher._cache, "_cache_file", None)
+        if file and os.path.exists(file.path):
+            return dispatcher.compile(signature_of(arguments))
+        helper = _HELPER if file and file.is_writable() else None
+        with compiling.kernel(self.function.__name__, dispatcher.py_func.__qualname__, helper):
+            return dispatcher.compile(signature_of(arguments))
 
     def dispatcher_for(self, *arguments: Any) -> Any:
         """A numba dispatcher with a cache of its own for these argument types."""
         function = self.function
-        signature = [str(_numba_type(argument)) for argument in arguments]
+        signature = [str(kind) for kind in signature_of(arguments)]
         facts = (self.constants, signature, CPU_FEATURES, numba.config.CPU_NAME, numba.__version__)
         sources = _source_digest(function.__module__)
         digest = hashlib.sha256(repr(facts).encode() + (sources or b"")).hexdigest()[:20]
@@ -97,6 +110,10 @@ class Kernel:
 def specialized(*constants: Any) -> Callable[[Callable[..., Any]], Kernel]:
     """Makes a `Kernel` of a closure. The `repr` of `constants` must tell it from its siblings."""
     return functools.partial(Kernel, constants=constants)
+
+
+def signature_of(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(map(_numba_type, arguments))
 
 
 def _numba_type(argument: Any) -> Any:
@@ -137,6 +154,11 @@ class _SealedFile:
 
     def _seal(self, payload: bytes) -> bytes:
         return hashlib.sha256(self.path.name.encode() + payload).digest()  # Another kernel's file is damage too.
+
+    def is_writable(self) -> bool:
+        with contextlib.suppress(OSError):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+        return os.access(self.path.parent, os.W_OK)
 
     def load(self, key: Any) -> Any:
         content = self.path.read_bytes()

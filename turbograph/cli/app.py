@@ -18,6 +18,7 @@ from typing import Annotated, Any, get_type_hints
 import cyclopts
 
 import turbograph
+from turbograph.engine.compiling import limited
 from turbograph.errors import InputError, out_of_memory, unknown
 from turbograph.experiments import values
 from turbograph.experiments.sources import registered
@@ -50,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             sys.stdout.reconfigure(errors="backslashreplace")  # A label may hold more than the terminal's encoding.
     try:
         command, bound, _ = _app(words).parse_args(words, exit_on_error=False, print_error=False)
-        with showing_notes():
+        with showing_notes(), limited(bound.arguments.get("workers"), bound.arguments.get("quiet", False)):
             status = command(*bound.args, **bound.kwargs)
         sys.stdout.flush()
     except (InputError, cyclopts.CycloptsError) as error:

@@ -6,6 +6,7 @@ from contextlib import closing
 from threadpoolctl import threadpool_limits
 
 from turbograph.convergence.settings import Settings
+from turbograph.engine.compiling import limited, local_cores
 from turbograph.engine.graph import Graph
 from turbograph.engine.messages import Tally
 from turbograph.experiments import workers
@@ -22,9 +23,10 @@ def tallies_of(benches: Sequence[Graph], frames: int, settings: Settings) -> Ite
         Recipe("graph", lambda _bench: benches[_bench]), [{"_bench": p} for p in points], settings.seed
     )
     # A process that is not forked takes longer to start than most charts take.
-    count = settings.workers or (workers.local_cores() if workers.forks_safely() else 1)
+    count = settings.workers or (local_cores() if workers.forks_safely() else 1)
     with threadpool_limits(1):
-        batches = [min(simulator.batch_size(point), LARGEST_BATCH) for point in points]
+        with limited(settings.workers):
+            batches = [min(simulator.batch_size(point), LARGEST_BATCH) for point in points]
         tasks = (
             Task(point, first, min(batch, frames - first), batch)
             for point, batch in enumerate(batches)

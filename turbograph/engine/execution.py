@@ -3,7 +3,8 @@
 import time
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from turbograph.engine import blame
 from turbograph.engine.block import MAX_BATCH
 from turbograph.engine.calls import Call
+from turbograph.engine.compiling import Wait
 from turbograph.engine.messages import Array, Tally, arrays_of, joined, map_arrays, refuse_overflow, rows_of
 from turbograph.engine.ports import Port
 from turbograph.engine.schedule import Schedule, passes_silence
@@ -169,8 +171,14 @@ class _Batch:
         self.peak_bytes = 0
 
     def execute(self) -> dict[Recording, Any]:
-        self._follow(self.schedule.steps)
+        with Wait(partial(self._sample, dict(self.values))):
+            self._follow(self.schedule.steps)
         return self.recorded
+
+    def _sample(self, inputs: dict[Wire, Any]) -> tuple[Schedule, int, dict[Wire, Any]]:
+        """Enough of this batch for a rehearsal."""
+        frames = min(len(self.frames), LANE_GROUP)
+        return replace(self.schedule, strays=None), frames, {w: rows_of(v, slice(frames)) for w, v in inputs.items()}
 
     def _follow(self, steps: tuple[Step, ...]) -> None:
         for step in steps:

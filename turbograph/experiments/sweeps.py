@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 import turbograph
 from turbograph.engine.arguments import require_type
 from turbograph.engine.block import MAX_BATCH
+from turbograph.engine.compiling import limited, local_cores
 from turbograph.engine.execution import require_batch
 from turbograph.engine.graph import Graph
 from turbograph.errors import InputError, require_count
@@ -31,7 +32,7 @@ from turbograph.experiments.findings import findings
 from turbograph.experiments.progress import Progress
 from turbograph.experiments.results import Point, Results
 from turbograph.experiments.simulator import Simulator
-from turbograph.experiments.workers import MAX_WORKERS, Workers, local_cores, local_workers
+from turbograph.experiments.workers import MAX_WORKERS, Workers, local_workers
 from turbograph.io.text import PathLike
 
 SAVE_SECONDS = 1.0
@@ -127,6 +128,7 @@ def conduct(experiment: Experiment, folder: Path | None, means: Means) -> Result
     settings = experiment.settings()
     simulator = Simulator(experiment.recipe, [setting.arguments for setting in settings], experiment.seed)
     with ExitStack() as stack:
+        stack.enter_context(limited(means.workers))
         ledger = stack.enter_context(closing(Ledger(simulator)))
         results = _planned(experiment, settings, ledger)
         if folder is not None:
@@ -136,7 +138,7 @@ def conduct(experiment: Experiment, folder: Path | None, means: Means) -> Result
         progress = stack.enter_context(closing(Progress(results, experiment.stop, means.progress)))
         if saved := sum(point.frames for point in results.points):
             progress.say(f"Resuming from the {saved} frames in {folder}")
-        progress.say(f"Preparing {results.graph} (kernels compile on their first use, and are kept)")
+        progress.say(f"Preparing {results.graph}")
         # One thread for BLAS, here and in each worker: more would fight over the cores, and change the rounding.
         stack.enter_context(threadpool_limits(1))
         curve_length = len(experiment.axes.get(experiment.level or "", [None]))

@@ -35,13 +35,6 @@ START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _exclusive = threading.RLock()
 
 
-def local_cores() -> int:
-    """The cores that this process may start workers on."""
-    if multiprocessing.current_process().daemon:  # It is a worker itself, and may have no children.
-        return 1
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _threading_layer() -> str | None:
     """The library that runs numba's `parallel=True` kernels in this process, once one has needed it."""
     with suppress(KeyError, ValueError):
