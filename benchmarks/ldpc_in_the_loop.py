@@ -7,7 +7,8 @@ Each part takes a minute or two.
 
 import numpy as np
 
-from benchmarks.which_receiver import print_table, run_parts, save
+from benchmarks.gains import print_table
+from benchmarks.which_receiver import run_parts, save
 from turbograph import blocks as tb
 from turbograph.convergence import exit_curves
 from turbograph.experiments.style import line_style, new_axes

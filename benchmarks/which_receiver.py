@@ -2,34 +2,31 @@
 
     python -m benchmarks.which_receiver [PART ...] [--frames N] [--out FOLDER]
 
-`times` alone takes under a minute. All else grows with `--frames`, of which the slower links use a share.
+Intervals are 95%, from resampling the frames. The slower links use a share of `--frames`.
 """
 
 import argparse
+import contextlib
 import functools
-import math
 from pathlib import Path
 
 import numpy as np
 
 import turbograph as tg
+from benchmarks.gains import STEP_DB, error_rates, print_table, required, resampled, shown
 from benchmarks.timing import best_seconds
 from turbograph import blocks as tb
 from turbograph.convergence import exit_chart, plot_chart
 from turbograph.experiments.style import line_style, new_axes
+from turbograph.graphs.mimo_cdma import mimo_cdma
 from turbograph.graphs.space_time import space_time
 from turbograph.graphs.tdd_uplink import tdd_uplink
 from turbograph.graphs.turbo_equalizer import turbo_equalizer
 from turbograph.graphs.turbo_mud import turbo_mud
 
-TARGET, STEP_DB, FARTHEST_DB = 1e-3, 0.5, 32
 BOUND = "matched filter bound"
-CHANNELS = {"c1": 1, "c2": 1, "proakis-a": 1 / 4, "proakis-b": 1 / 4, "proakis-c": 1 / 4}  # Shares of the frames.
-ARRAYS = {
-    "space-time": (space_time, 1 / 2, -15),
-    "tdd-uplink": (tdd_uplink, 1 / 16, 0),
-    "turbo-mud": (turbo_mud, 1 / 4, 3),
-}
+CHANNELS = {"c1": 1, "c2": 1, "proakis-b": 1 / 2, "proakis-c": 1 / 2}  # Shares of the frames.
+ARRAYS = {"space-time": (space_time, 1, -15), "tdd-uplink": (tdd_uplink, 1 / 8, 0), "turbo-mud": (turbo_mud, 1 / 2, 3)}
 EQUALIZERS = {name: {"estimator": "known", "equalizer": name} for name in ("window", "block", "average", "ep", "map")}
 ESTIMATORS = {
     name: {"estimator": name, "equalizer": "block"}
@@ -42,18 +39,12 @@ AT_ARRAYS = {
 AT_ARRAYS["bayes, with ep"] = {"estimator": "bayes", "detector": "ep"}
 
 
-def print_table(corner, columns, rows):
-    print(f"\n| {' | '.join([corner, *map(str, columns)])} |\n{'|---' * (len(columns) + 1)}|")
-    for name, cells in rows:
-        print(f"| {' | '.join([str(name), *cells])} |", flush=True)
-
-
 def save(axes, path):
     axes[0].figure.savefig(path, dpi=80)
 
 
 def bound(link):
-    """The link with a known channel and a detector that is told all other symbols, so that none interferes."""
+    """The link with perfect CSI and a detector that knows all other symbols, so that none interferes."""
 
     def build(ebn0_db):
         graph = link(ebn0_db, estimator="known", iterations=1)
@@ -64,58 +55,36 @@ def bound(link):
     return build
 
 
-def error_rates(link, frames):
-    """BER for each iteration, as a function of Eb/N0. All calls see the same frames."""
-    return functools.cache(lambda ebn0_db: link(ebn0_db).run(max(round(frames), 1)).mean("ber"))
-
-
-def required(rates, iteration, start):
-    """Where the BER falls to TARGET: bracketed on a grid, and interpolated in its logarithm."""
-
-    def is_above(ebn0_db):
-        return rates(ebn0_db)[iteration] > TARGET
-
-    low = high = round(start / STEP_DB) * STEP_DB
-    stride = STEP_DB
-    while is_above(high) or not is_above(low):
-        if stride > FARTHEST_DB:
-            return math.inf
-        low, high = (high, high + stride) if is_above(high) else (low - stride, low)
-        stride *= 2
-    while high - low > STEP_DB:
-        middle = low + (high - low) // (2 * STEP_DB) * STEP_DB
-        low, high = (middle, high) if is_above(middle) else (low, middle)
-    above, below = (math.log(max(rates(end)[iteration], TARGET / 100)) for end in (low, high))
-    return low + STEP_DB * (above - math.log(TARGET)) / (above - below)
-
-
 def needs(link, frames, iterations, start):
-    """A cell with the Eb/N0 that is needed after each of `iterations`, counted from 1, or 0 for the last."""
+    """The Eb/N0 that is needed after each of `iterations`, counted from 1, or 0 for the last."""
     rates, found = error_rates(link, frames), []
     try:
         for iteration in reversed(iterations):
-            found.insert(0, required(rates, iteration - 1, min(found[0], FARTHEST_DB) if found else start))
+            found.insert(0, required(rates, iteration - 1, min(found[0][0], 32) if found else start))
     except tg.InputError:  # The MAP equalizer has too many states.
-        return "-"
-    return " / ".join(f"{value:.1f}" if value < math.inf else "never" for value in found)
+        return []
+    return found
 
 
-def print_needs(corner, links, receivers, iterations):
-    """`links` has a function, its frames and a first guess for each column."""
-    bounds = {
-        name: required(error_rates(bound(link), frames), 0, guess) for name, (link, frames, guess) in links.items()
-    }
+def differences(firsts, seconds):
+    return " / ".join(shown(a - b, 2) for a, b in zip(firsts, seconds, strict=False)) or "-"
+
+
+def print_needs(corner, links, receivers, iterations, pairs):
+    """The distances from the bound, and the gains of some `pairs`. `links` has a function, its frames and a guess."""
+    bounds = [required(error_rates(bound(link), frames), 0, guess) for link, frames, guess in links.values()]
+    found = {}
 
     def rows():
-        yield BOUND, [f"{value:.1f}" for value in bounds.values()]
-        for receiver, settings in receivers.items():
-            yield (
-                receiver,
-                [
-                    needs(functools.partial(link, **settings), frames, iterations, bounds[name] + STEP_DB / 2)
-                    for name, (link, frames, _) in links.items()
-                ],
-            )
+        yield f"{BOUND}, Eb/N0", [shown(figure, 2) for figure in bounds]
+        for name, settings in receivers.items():
+            found[name] = [
+                needs(functools.partial(link, **settings), frames, iterations, least[0] + STEP_DB / 2)
+                for (link, frames, _), least in zip(links.values(), bounds, strict=True)
+            ]
+            yield name, [differences(own, [least] * len(own)) for own, least in zip(found[name], bounds, strict=True)]
+        for better, other in pairs:
+            yield f"gain of {better} over {other}", list(map(differences, found[other], found[better]))
 
     print_table(corner, links, rows())
 
@@ -126,43 +95,76 @@ def single_links(frames, iterations):
 
 
 def equalizers(frames, out):
-    print_needs("dB after 2 / 4 / 10 iterations", single_links(frames, 10), EQUALIZERS, (2, 4, 10))
+    pairs = [("ep", "block"), ("block", "average")]
+    print_needs("dB after 2 / 10 iterations", single_links(frames, 10), EQUALIZERS, (2, 10), pairs)
+
+
+def qam(frames, out):
+    link = functools.partial(turbo_equalizer, iterations=10, channel="proakis-c", constellation="16qam")
+    receivers = {name: EQUALIZERS[name] for name in ("block", "ep")}
+    print_needs(
+        "dB after 10 iterations", {"proakis-c, 16-QAM": (link, frames / 2, 7)}, receivers, (0,), [("ep", "block")]
+    )
 
 
 def estimators(frames, out):
-    print_needs("dB after 2 / 4 iterations", single_links(frames, 4), ESTIMATORS, (2, 4))
+    print_needs("dB after 2 / 4 iterations", single_links(frames, 4), ESTIMATORS, (2, 4), [("bayes", "mb-ml")])
 
 
 def arrays(frames, out):
     links = {name: (link, frames * share, guess) for name, (link, share, guess) in ARRAYS.items()}
-    print_needs("dB after the last iteration", links, AT_ARRAYS, (0,))
+    print_needs(
+        "dB after the last iteration", links, AT_ARRAYS, (0,), [("bayes", "mb-st"), ("bayes, with ep", "bayes")]
+    )
 
 
-def milliseconds(graph, frames):
-    try:
-        return f"{1e3 * best_seconds(lambda: graph.run(frames), rounds=3)[0] / frames:.1f}"
-    except tg.InputError:
-        return "-"
+def exchange(frames, out):
+    """The estimator and the kind of feedback of the coded CDMA receiver, each changed alone."""
+
+    def needed(estimator, soft, guess):
+        link = functools.partial(mimo_cdma, coded=True, iterations=6, estimator=estimator, soft=soft)
+        return required(error_rates(link, 4 * frames), -1, guess, step=1.0)
+
+    plain, learning = (
+        np.array([needed(name, soft, guess) for soft, guess in zip((False, True), guesses, strict=True)])
+        for name, guesses in [("ls-multipass", (6, 5)), ("soft-multipass", (5, 4))]
+    )
+    rows = [
+        (name, [*pair, pair[0] - pair[1]]) for name, pair in [("ls-multipass", plain), ("soft-multipass", learning)]
+    ]
+    rows.append(("gain of the estimator", [*(plain - learning), plain[0] - learning[1]]))
+    columns = ["soft=false", "soft=true", "gain of soft feedback (last row: of both)"]
+    print_table("Eb/N0 in dB after 6 passes", columns, ((name, [shown(f, 2) for f in row]) for name, row in rows))
+
+
+def relative_times(link, receivers, frames):
+    """Over that of the first receiver, in turns."""
+    jobs = {}
+    for name, settings in receivers.items():
+        with contextlib.suppress(tg.InputError):  # The MAP equalizer has too many states.
+            link(**settings).run(1)
+            jobs[name] = functools.partial(link(**settings).run, frames)
+    seconds = dict(zip(jobs, best_seconds(*jobs.values(), rounds=3), strict=True))
+    return [f"{seconds[name] / next(iter(seconds.values())):.1f}" if name in seconds else "-" for name in receivers]
 
 
 def times(frames, out):
-    rows = (
-        (name, [milliseconds(turbo_equalizer(channel=channel, **settings), 16) for channel in CHANNELS])
-        for name, settings in (EQUALIZERS | ESTIMATORS).items()
+    receivers = {"block": EQUALIZERS["block"]} | EQUALIZERS | {name: ESTIMATORS[name] for name in ("mb-ml", "bayes")}
+    links = {name: functools.partial(turbo_equalizer, channel=name) for name in ("c1", "proakis-c")}
+    print_table(
+        "relative time", receivers, ((name, relative_times(link, receivers, 16)) for name, link in links.items())
     )
-    print_table("ms for a frame", CHANNELS, rows)
     rows = (
-        (name, [milliseconds(link(**settings), 2 if link is tdd_uplink else 16) for link, _, _ in ARRAYS.values()])
-        for name, settings in AT_ARRAYS.items()
+        (name, relative_times(link, AT_ARRAYS, 1 if link is tdd_uplink else 8)) for name, (link, _, _) in ARRAYS.items()
     )
-    print_table("ms for a frame", ARRAYS, rows)
+    print_table("relative time", AT_ARRAYS, rows)
 
 
-def draw_curve(ax, link, frames, grid, label, index):
+def draw_curve(ax, rates, grid, label, index):
     """BER after the last iteration, up to the first point that has next to no errors."""
-    rates, points = error_rates(link, frames), []
+    points = []
     for ebn0_db in grid:
-        points.append((ebn0_db, max(rates(ebn0_db)[-1], 1e-9)))
+        points.append((ebn0_db, max(rates(ebn0_db)[-1, 0], 1e-9)))
         if points[-1][1] < 1e-5:
             break
     style = {"color": "0.5", "linestyle": "--"} if label == BOUND else line_style(index)
@@ -177,11 +179,12 @@ def curves(frames, out):
         axes, ["qpsk", "16qam"], [np.arange(2, 12, 0.5), np.arange(6.0, 21)], strict=True
     ):
         link = functools.partial(turbo_equalizer, channel="proakis-c", constellation=constellation)
-        draw_curve(ax, bound(link), frames / 2, grid, BOUND, 0)
+        draw_curve(ax, error_rates(bound(link), frames), grid, BOUND, 0)
         for index, name in enumerate(["average", "block", "ep", "map"]):
             own = functools.partial(link, iterations=10, **EQUALIZERS[name])
-            draw_curve(ax, own, frames / (16 if (name, constellation) == ("map", "16qam") else 4), grid, name, index)
-        ax.set_title(f"Proakis C, {constellation}, known channel, 10 iterations")
+            share = 1 / 8 if (name, constellation) == ("map", "16qam") else 1 / 2
+            draw_curve(ax, error_rates(own, frames * share), grid, name, index)
+        ax.set_title(f"Proakis C, {constellation}, perfect CSI, 10 iterations")
     axes[1].get_legend().remove()
     save(axes, out / "receivers-equalizers.png")
 
@@ -189,13 +192,17 @@ def curves(frames, out):
 def precoder(frames, out):
     link = functools.partial(turbo_equalizer, channel="proakis-b", estimator="known")
     left, right = axes = new_axes(columns=2)
-    draw_curve(right, bound(link), frames / 2, np.arange(2, 7, 0.5), BOUND, 0)
+    rows = []
+    draw_curve(right, error_rates(bound(link), frames), np.arange(2, 7, 0.5), BOUND, 0)
     for index, (name, is_used) in enumerate([("map", False), ("map", True), ("ep", False), ("ep", True)]):
         own = functools.partial(link, equalizer=name, precoder=is_used, iterations=15)
         label = name + ", precoded" * is_used
-        draw_curve(right, own, frames / 4, np.arange(2, 7, 0.25 if is_used else 0.5), label, index)
+        rates, step = error_rates(own, frames / 2), 0.25 if is_used else 0.5
+        draw_curve(right, rates, np.arange(2, 7, step), label, index)
+        rows.append((label, [shown(required(rates, -1, 4, target, step), 2) for target in (1e-3, 1e-4)]))
         if name == "map":
-            plot_chart(exit_chart(own(4.0), label=label, frames=max(frames // 16, 1)), ax=left, band=0)
+            plot_chart(exit_chart(own(4.0), label=label, frames=max(frames // 8, 1)), ax=left, band=0)
+    print_table("Eb/N0 in dB", ["BER 1e-3", "BER 1e-4"], rows)
     left.set_title("Proakis B at 4 dB")
     right.set_title("Proakis B, 15 iterations")
     save(axes, out / "receivers-precoder.png")
@@ -206,35 +213,26 @@ def training(frames, out):
 
     def cell(link, count, **settings):
         try:
-            return f"{link(**settings).run(max(round(count), 1)).mean('ber')[-1]:.1e}"
+            return shown(1e4 * resampled(link(**settings).run(max(round(count), 2))["ber"])[-1])
         except tg.InputError:
             return "-"
 
     single = functools.partial(turbo_equalizer, 5.0, channel="c2", equalizer="block", iterations=10)
     several = functools.partial(turbo_mud, 3.0, detector="block")
     for corner, link, paper, lengths, count in [
-        ("C2 at 5 dB, BER after 10 iterations", single, "mb-ml", [31, 16, 12, 8, 6, 5, 4, 3], frames / 2),
-        ("turbo-mud at 3 dB, BER after 5", several, "mb-st", [128, 96, 72, 68, 64], frames / 8),
+        ("C2 at 5 dB, BER x 10,000", single, "mb-ml", [31, 16, 8, 4, 3], frames),
+        ("turbo-mud at 3 dB, BER x 10,000", several, "mb-st", [128, 72, 64], frames / 4),
     ]:
         rows = ((name, [cell(link, count, estimator=name, training=n) for n in lengths]) for name in (paper, "bayes"))
         print_table(corner, lengths, rows)
 
 
-def bayes(frames, out):
-    for corner, link, paper, count in [
-        ("C2 at 5 dB", functools.partial(turbo_equalizer, 5.0, channel="c2"), "mb-ml", 5 * frames),
-        ("turbo-mud at 3 dB", functools.partial(turbo_mud, 3.0), "mb-st", max(frames // 2, 1)),
-    ]:
-        theirs, ours = (link(estimator=name).run(count).mean("ber") for name in (paper, "bayes"))
-        rows = [(name, [f"{v:.2e}" for v in values]) for name, values in [(paper, theirs), ("bayes", ours)]]
-        rows.append(("ratio", [f"{ratio:.2f}" for ratio in ours / np.maximum(theirs, 1e-30)]))
-        print_table(f"{corner}, BER at iteration", range(1, len(ours) + 1), rows)
-
+def weak_priors(frames, out):
     def mse(name, information):
         graph = space_time(3.0, estimator=name, soft=information is not None, information=information or 0)
-        return f"{1e3 * graph.run(max(frames // 2, 1)).mean('channel_mse')[0]:.2f}"
+        return shown(1e3 * resampled(graph.run(max(frames, 2))["channel_mse"])[0], 2)
 
-    levels = [None, 0.1, 0.2, 0.4, 0.8, 1]
+    levels = [None, 0.1, 0.4, 0.8, 1]
     rows = ((name, [mse(name, level) for level in levels]) for name in ("mb-st", "bayes"))
     print_table("MSE x 1000", ["training alone", *(f"I = {level}" for level in levels[1:])], rows)
 
@@ -255,5 +253,5 @@ def run_parts(functions, description, frames, counted):
 
 
 if __name__ == "__main__":
-    everything = equalizers, estimators, arrays, times, curves, precoder, training, bayes
-    run_parts(everything, __doc__, 128, "at each point of a fading channel")
+    everything = equalizers, qam, estimators, arrays, exchange, times, curves, precoder, training, weak_priors
+    run_parts(everything, __doc__, 64, "at each point of a fading channel")

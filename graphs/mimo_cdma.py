@@ -57,8 +57,9 @@ def mimo_cdma(
         ebn0_db: Mean Eb/N0 at each receive antenna, for a user at 0 dB. It counts a code's rate, and both
             of Alamouti's copies, but not training, tail or padding.
         esn0_db: Es/N0, in place of `ebn0_db`.
-        estimator: "known" is perfect CSI, "training" uses the preamble, and "multipass" the detected data too. Your
-            own is file.py:Class.
+        estimator: "known" is perfect CSI, "training" uses the preamble, and "multipass" the detected data too.
+            Those two follow `method` and `soft`. "ls-multipass" is least squares and "soft-multipass" the linear MMSE
+            estimate, whatever is fed back. Your own is file.py:Class.
         detector: Linear MMSE over a window (28) or the whole block, its Gauss-Seidel form (31), MMSE-BLAST (35), serial
             cancellation, widely linear MMSE, expectation propagation, or file.py:Class.
         iterations: Passes through estimator and detector. The paper's "0 iteration" is the first.
@@ -68,7 +69,8 @@ def mimo_cdma(
             It implies `coded`.
         decoder: Your own, as file.py:Class, in place of the code's.
         soft: Whether soft information goes back, from the decoders if there are any, or else the detector's hard
-            decisions. Unless given, it is soft if coded.
+            decisions. Unless given, it is soft if coded. It also turns "multipass" into "soft-multipass": choose that
+            or "ls-multipass" to change the feedback alone.
         users: Each with its own offset, delays and codes.
         tx_antennas: Of each user.
         antennas: Of the receiver.

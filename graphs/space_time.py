@@ -5,6 +5,7 @@ from typing import cast, get_args
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.estimation.space_time import Method
+from turbograph.blocks.estimation.subspace import Tracker
 from turbograph.blocks.estimation.theory import symbol_var_at
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.errors import require_number
@@ -42,6 +43,7 @@ def space_time(
     spatial_rank: Rank = "known",
     temporal_rank: Rank = "known",
     forgetting: float | None = None,
+    tracker: Tracker = "exact",
     angle_drift: float = 0.0,
     delay_drift: float = 0.0,
     true_subspaces: bool = False,
@@ -76,6 +78,7 @@ def space_time(
             the two ranks.
         temporal_rank: The same for the temporal subspace.
         forgetting: A forgetting factor from 0 to 1, to track the subspaces block by block; none uses the whole frame.
+        tracker: With `forgetting`, an eigendecomposition for each block, or Strobach's cheaper low-rank update.
         angle_drift: The largest change of a path's angle from block to block, in degrees.
         delay_drift: The largest change of its delay, in symbols.
         true_subspaces: Whether the MB estimators know the true subspaces, as if from infinitely many blocks.
@@ -89,7 +92,12 @@ def space_time(
     link = Uplink(
         ebn0_db, esn0_db, code, decoder, constellation, burst, taps, antennas, [interferer_angle], correlation
     )
-    options = {"forgetting": forgetting, "channel": taps if true_subspaces else None, "check_priors": check_priors}
+    options = {
+        "forgetting": forgetting,
+        "tracker": tracker,
+        "channel": taps if true_subspaces else None,
+        "check_priors": check_priors,
+    }
     fields = link.fields(spatial_rank, temporal_rank, **options)
     if information is None:
         graph = link.reception(fields, estimator, soft, detector, iterations)

@@ -2,6 +2,7 @@
 
 import turbograph as tg
 from turbograph import blocks as tb
+from turbograph.blocks.estimation.subspace import Tracker
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.experiments import sweep_defaults
 from turbograph.graphs.parts import Code
@@ -39,6 +40,7 @@ def tdd_uplink(
     spatial_rank: Rank = "mdl",
     temporal_rank: Rank = "mdl",
     forgetting: float | None = None,
+    tracker: Tracker = "exact",
     angle_drift: float = 0.0,
     delay_drift: float = 0.0,
 ) -> tg.Graph:
@@ -74,6 +76,7 @@ def tdd_uplink(
             the two ranks.
         temporal_rank: The same for the temporal subspace.
         forgetting: A forgetting factor from 0 to 1, to track the subspaces block by block; none uses the whole frame.
+        tracker: With `forgetting`, an eigendecomposition for each block, or Strobach's cheaper low-rank update.
         angle_drift: The largest change of a path's angle from block to block, in degrees.
         delay_drift: The largest change of its delay, in chips.
     """
@@ -85,6 +88,8 @@ def tdd_uplink(
     link = Uplink(
         ebn0_db, esn0_db, code, decoder, constellation, burst, taps, antennas, interferers, correlation, spreading
     )
-    fields = link.fields(spatial_rank, temporal_rank, forgetting=forgetting, check_priors=code is not None)
+    fields = link.fields(
+        spatial_rank, temporal_rank, tracker=tracker, forgetting=forgetting, check_priors=code is not None
+    )
     passes = (1 + soft if code is None else 4) if iterations is None else iterations
     return link.reception(fields, estimator, soft, detector, passes)

@@ -2,6 +2,7 @@
 
 import turbograph as tg
 from turbograph import blocks as tb
+from turbograph.blocks.estimation.subspace import Tracker
 from turbograph.blocks.modulation.constellation import ConstellationName
 from turbograph.experiments import sweep_defaults
 from turbograph.graphs.parts import Code
@@ -39,6 +40,7 @@ def turbo_mud(
     spatial_rank: Rank = "known",
     temporal_rank: Rank = "known",
     forgetting: float | None = None,
+    tracker: Tracker = "exact",
     angle_drift: float = 0.0,
     delay_drift: float = 0.0,
     check_priors: bool = True,
@@ -73,6 +75,7 @@ def turbo_mud(
             the two ranks.
         temporal_rank: The same for the temporal subspace.
         forgetting: A forgetting factor from 0 to 1, to track the subspaces block by block; none uses the whole frame.
+        tracker: With `forgetting`, an eigendecomposition for each block, or Strobach's cheaper low-rank update.
         angle_drift: The largest change of a path's angle from block to block, in degrees.
         delay_drift: The largest change of its delay, in chips.
         check_priors: Whether the detector and the estimator discount a priori LLRs that the samples contradict. The
@@ -86,5 +89,5 @@ def turbo_mud(
     link = Uplink(
         ebn0_db, esn0_db, code, decoder, constellation, burst, taps, antennas, interferers, correlation, spreading
     )
-    fields = link.fields(spatial_rank, temporal_rank, forgetting=forgetting, check_priors=check_priors)
+    fields = link.fields(spatial_rank, temporal_rank, tracker=tracker, forgetting=forgetting, check_priors=check_priors)
     return link.reception(fields, estimator, soft, detector, iterations)

@@ -69,6 +69,10 @@ class Uplink:
 
     def fields(self, spatial_rank: Rank, temporal_rank: Rank, **options: Any) -> dict[str, Any]:
         """What the link tells its parts. True ranks are those of the paths before they drift."""
+        if options.get("tracker") == "exact":  # The default, which must not override that of a user's own estimator.
+            del options["tracker"]
+        elif "tracker" in options and options.get("forgetting") is None:
+            raise tg.InputError(f"tracker={options['tracker']} needs a forgetting factor, such as forgetting=0.9")
         paths: Any = self.channel.profile
         angles = paths._draw_angles(np.random.default_rng(0)) if isinstance(paths, tb.Clustered) else paths.angles
         directions = int(np.linalg.matrix_rank(tb.LinearArray(self.antennas)(angles)))

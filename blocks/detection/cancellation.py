@@ -94,8 +94,9 @@ class SerialCanceller(_WindowDetector):
         """What stands for the MMSE filters' outputs, (rows, streams, n)."""
         arrays, layout, before, after = self._staged(samples, taps, chips, n, np.complex64)
         outputs, length = np.empty((len(taps), n, layout.streams), np.complex64), (before + after + 1) * self.spreading
-        room = workspace(length * layout.branches + layout.slots * layout.streams, np.complex64)
-        order = self._order(length, layout.branches)
+        order = np.stack(np.divmod(self._order(length, layout.branches), self.spreading * layout.branches), axis=1)
+        rows = len(order) * ((layout.memory + 1) * layout.streams + 2)
+        room = workspace(length * layout.branches + layout.slots * layout.streams + rows, np.complex64)
         iterate_windows(*arrays, layout, before, after, as_rows(outputs, len(taps)), room, self.sweeps, order)
         require_in_range(outputs)
         return np.ascontiguousarray(outputs.swapaxes(1, 2))
@@ -105,10 +106,44 @@ class SerialCanceller(_WindowDetector):
 
 
 class GaussSeidelDetector(SerialCanceller):
-    """(31) and (32): `sweeps` of Gauss and Seidel over the samples of a window, from zero.
+    r"""Approaches the linear MMSE detector by Gauss-Seidel sweeps over the samples of a window.
 
-    The paper likens it to serial cancellation, but it goes from sample to sample, not from symbol to symbol,
-    and nears (28) far more slowly. It takes one antenna after another, each with `oversampling` branches.
+    For a window's samples $r$ and signatures $H$, the sweeps start from $y = 0$, and $H^H y$ estimates the symbols:
+
+    $$
+    (H H^H + N_0 I) \, y = r
+    $$
+
+    The matrix is never formed, so a sweep costs two products for each entry of $H$. It goes from sample to sample,
+    and converges far more slowly than `SerialCanceller`, which goes from symbol to symbol. The LLRs take their scale
+    from each stream's scatter about its own decisions.
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), equations (31) and (32).
+
+    Args:
+        constellation: Of the symbols.
+        spreading: The number of chips in a symbol.
+        window: The numbers of symbol intervals (before, after) a symbol's own whose samples are used.
+        sweeps: The number of sweeps over each window.
+        oversampling: The number of branches of each antenna. A sweep takes one antenna after another.
+        check_priors: Has no effect, since there are no priors.
+
+    Inputs:
+        samples: The full convolution, (..., branches, n spreading + span - 1).
+        taps: (branches, streams, span) or (..., branches, streams, span).
+        noise_var: One number, or one for each frame or block.
+        prior: Must be left out.
+        chips: As `Spreader` takes them.
+        noise_cov: In place of `noise_var`, (branches, branches) or (..., branches, branches).
+
+    Outputs:
+        extrinsic: The LLRs, (..., streams, m n) for m bits in a symbol.
+
+    Examples:
+        >>> GaussSeidelDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
+        array([[ True],
+               [False]])
     """
 
     oversampling: int = 1

@@ -21,36 +21,64 @@ from turbograph.blocks.detection.signature_kernel import (
     signatures_of,
 )
 from turbograph.blocks.simd.compiler import Kernel, step
-from turbograph.blocks.simd.lanes import add_product, conj, make_complex, real_dot, splat
+from turbograph.blocks.simd.lanes import Lanes, add_product, conj, make_complex, real_dot, splat
 from turbograph.blocks.simd.memory import Vectors, store_rows, vectors
 from turbograph.engine.messages import Array
 
 
 @step
-def sweep_samples(block: Streams, order: Array, first: int, dual: Vectors, x: Vectors) -> None:
-    """One Gauss-Seidel sweep on (H H' + I) dual = samples. It keeps x = H' dual, and so never forms H H'."""
+def gather_rows(block: Streams, seen: int, rows: Vectors) -> None:
+    """For each sample of interval `seen`: its row of H, the sample, and 1 over its diagonal entry of H H' + I."""
     layout = block.layout
-    for place in order:
-        m, seen = first * block.stride + place, first + place // block.stride
-        oldest = max((m - block.length) // block.stride + 1, 0)
-        newest = min(seen + 1, layout.intervals) if m >= 0 else 0
-        if oldest >= newest:
-            continue
-        heard, diagonal = dual[place], splat(1)
-        for interval in range(oldest, newest):
-            row = signatures_of(block, interval) + (m - interval * block.stride)
-            own = x + (interval - first + layout.memory) * layout.streams
+    width = (layout.memory + 1) * layout.streams
+    for place in range(block.stride):
+        rows[place * (width + 2) + width], rows[place * (width + 2) + width + 1] = 0, 1
+    for age in range(layout.memory + 1):
+        is_sent = 0 <= seen - age < layout.intervals
+        reached = min(block.length - age * block.stride, block.stride) if is_sent else 0
+        signatures = signatures_of(block, max(seen - age, 0)) + age * block.stride
+        for place in range(block.stride):
+            row, start = rows + place * (width + 2), (layout.memory - age) * layout.streams
+            if place >= reached:
+                for stream in range(layout.streams):
+                    row[start + stream] = 0
+                continue
+            diagonal = row[width + 1].real
             for stream in range(layout.streams):
-                entry = row[stream * block.length]
-                heard += entry * own[stream]
+                row[start + stream] = entry = signatures[stream * block.length + place]
                 diagonal += real_dot(entry, entry)
-        change = (block.residual[m] - heard) * (1 / diagonal)
-        dual[place] += change
-        for interval in range(oldest, newest):
-            row = signatures_of(block, interval) + (m - interval * block.stride)
-            own = x + (interval - first + layout.memory) * layout.streams
-            for stream in range(layout.streams):
-                own[stream] = add_product(own[stream], conj(row[stream * block.length]), change)
+            row[width], row[width + 1] = block.residual[seen * block.stride + place], diagonal
+    for place in range(block.stride):
+        rows[place * (width + 2) + width + 1] = 1 / rows[place * (width + 2) + width + 1].real
+
+
+@step
+def row_times(row: Vectors, x: Vectors, count: int) -> Lanes:
+    """The sum of row[k] x[k], in four parts: the next sample must wait for it."""
+    a = b = c = d = make_complex(splat(0), 0)
+    if count & 1:
+        a = row[0] * x[0]
+    for k in range(count & 1, count, 2):
+        a, b = add_product(a, row[k], x[k].real), add_product(b, row[k], x[k].imag)
+        c, d = add_product(c, row[k + 1], x[k + 1].real), add_product(d, row[k + 1], x[k + 1].imag)
+    return (a + c) + make_complex(-(b + d).imag, (b + d).real)
+
+
+@step
+def sweep_samples(block: Streams, order: Array, rows: Vectors, oldest: int, dual: Vectors, x: Vectors) -> None:
+    """One Gauss-Seidel sweep on (H H' + I) dual = samples. It keeps x = H' dual, and so never forms H H'.
+
+    `order` has each sample's interval in the window, and its place in that. `rows` is a ring that starts at `oldest`.
+    """
+    width = (block.layout.memory + 1) * block.layout.streams
+    for i in range(len(order)):
+        place = (oldest + order[i, 0]) * block.stride + order[i, 1]
+        row = rows + (place if place < len(order) else place - len(order)) * (width + 2)
+        own = x + order[i, 0] * block.layout.streams
+        change = (row[width] - dual[i] - row_times(row, own, width)) * row[width + 1].real
+        dual[i] += change
+        for k in range(width):
+            own[k] = add_product(own[k], conj(row[k]), change)
 
 
 @step
@@ -93,21 +121,24 @@ def iterate_windows(
 ) -> None:
     """Sweeps over a window's samples in this `order` or, if that is empty, over its symbols."""
     block, streams = open_streams(layout, vectors(single), vectors(working)), layout.streams
-    size = (before + after + 1) * block.stride
-    state, x = vectors(room), vectors(room) + size
+    intervals, row_length = before + after + 1, (layout.memory + 1) * streams + 2
+    size, unknowns = intervals * block.stride, (layout.memory + intervals) * streams
+    state, x, rows = vectors(room), vectors(room) + size, vectors(room) + (size + unknowns)
     for group in range(len(groups)):
         load_streams(block, samples, taps, chips, mean, variance, groups[group])
-        for last in range(layout.intervals + after):
+        for last in range(-before, layout.intervals + after):
             interval = last - after
-            if last < layout.intervals:
+            if 0 <= last < layout.intervals:
                 make_signatures(block, last)
+            if len(order):
+                gather_rows(block, last, rows + (last + before) % intervals * block.stride * row_length)
             if interval < 0:
                 continue
-            for k in range(size + (layout.memory + before + after + 1) * streams):
+            for k in range(size + unknowns):
                 state[k] = 0
             for _ in range(sweeps):
                 if len(order):
-                    sweep_samples(block, order, interval - before, state, x)
+                    sweep_samples(block, order, rows, interval % intervals, state, x)
                 else:
                     sweep_symbols(block, interval - before, last, state, x)
             for stream in range(streams):

@@ -1,16 +1,4 @@
-"""Channel estimators for spread streams that begin with a preamble.
-
-Equation numbers are those of Buzzi, "Multipass channel estimation and joint multiuser detection and
-equalization for MIMO long-code DS/CDMA systems". All estimators here have the same ports:
-
-    samples    (..., branches, time), from the start of the training on, with silence before it
-    training   (..., streams, length), the chips that `Preamble` sent
-    noise_var  one number, or one for each frame
-    symbols    (..., streams, n), what is known of the data; without them, training alone is used
-    chips      of the data, as `Spreader(spreading)` takes them
-    taps       (..., branches, streams, span)
-    noise_var  (...), the noise that a detector should reckon with beside these taps
-"""
+"""Channel estimators for spread streams that begin with a preamble. Equation numbers are those of Buzzi's paper."""
 
 import functools
 import math
@@ -22,9 +10,11 @@ import numpy as np
 import turbograph as tg
 from turbograph.blocks.channels.profiles import MAX_TAPS
 from turbograph.blocks.estimation.estimators import MAX_UNKNOWNS
+from turbograph.blocks.estimation.gradient_kernel import descend
 from turbograph.blocks.estimation.normal_equations import NormalEquations
 from turbograph.blocks.framing.preamble import Training
 from turbograph.blocks.shapes import HIGHEST_SNR, noise_levels, require_shape, spread
+from turbograph.blocks.simd.memory import as_rows, lane_groups, workspace
 from turbograph.blocks.spreading.codes import MAX_FACTOR
 from turbograph.blocks.spreading.spreader import spread_symbols, symbol_chips
 from turbograph.engine.messages import Array
@@ -60,7 +50,38 @@ def _mean_power(values: Array, axes: int) -> Array:
 
 
 class MultipassEstimator(tg.Block):
-    """Least squares for `span` taps of each stream: (21) on the training, and (39) with the symbols' means as more."""
+    r"""The least-squares estimate of all streams' taps, from the training and any decisions on the data.
+
+    With the convolution matrix $X$ of the known and the decided chips, each branch's samples $y$ give
+
+    $$
+    \hat h = (X^H X)^{-1} X^H y
+    $$
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), equations (21) and (39).
+
+    Args:
+        span: The number of taps of each stream.
+        spreading: The number of chips in a symbol.
+
+    Inputs:
+        samples: From the start of the training on, with silence before it, (..., branches, time).
+        training: The chips that `Preamble` sent, (..., streams, length).
+        noise_var: One number, or one for each frame.
+        symbols: Soft or hard decisions on the data, (..., streams, n). Without them only the training is used.
+        chips: Of the data, as `Spreader(spreading)` takes them.
+
+    Outputs:
+        taps: (..., branches, streams, span).
+        noise_var: The one that was given, (...).
+
+    Examples:
+        >>> training = np.tile([[1.0, 1.0, -1.0, 1.0, -1.0, -1.0, -1.0]], 9)
+        >>> samples = np.convolve(training[0], [1.0, 0.5])[None]
+        >>> MultipassEstimator(span=2)(samples, training, 1e-4).taps.real.round(2)
+        array([[[1. , 0.5]]], dtype=float32)
+    """
 
     span: int
     spreading: int = 1
@@ -123,30 +144,58 @@ class MultipassEstimator(tg.Block):
 
     def _equations(self, frame: _Frame) -> tuple[NormalEquations, NormalEquations | None]:
         """Those of the training's samples, and those of the data's."""
-        parts = self._segments(frame, SEGMENT)
-        sums = [functools.reduce(NormalEquations.plus, part) for part in parts]
-        return sums[0], sums[1] if len(sums) > 1 else None
-
-    def _segments(self, frame: _Frame, size: int) -> list[Iterator[NormalEquations]]:
-        """For the training and for any data, the equations of each `size` samples."""
-        memory = self.span - 1
 
         def segments(sent: Array, before: Array, samples: Array) -> Iterator[NormalEquations]:
-            for start in range(0, sent.shape[-1], size):
-                stop = min(start + size, sent.shape[-1])
-                before = np.concatenate([before[..., before.shape[-1] - memory :], sent[..., start:stop]], axis=-1)
+            for start in range(0, sent.shape[-1], SEGMENT):
+                stop = min(start + SEGMENT, sent.shape[-1])
+                before = np.concatenate([before[..., before.shape[-1] - self.span + 1 :], sent[..., start:stop]], -1)
                 yield NormalEquations.of(before, samples[..., start:stop], self.span)
 
-        parts = [segments(frame.training, np.zeros_like(frame.training[..., :memory]), frame.samples)]
-        if frame.data is not None:
-            parts.append(segments(frame.data, frame.training, frame.samples[..., frame.training.shape[-1] :]))
-        return parts
+        silence, later = (
+            np.zeros_like(frame.training[..., : self.span - 1]),
+            frame.samples[..., frame.training.shape[-1] :],
+        )
+        trained = functools.reduce(NormalEquations.plus, segments(frame.training, silence, frame.samples))
+        if frame.data is None:
+            return trained, None
+        return trained, functools.reduce(NormalEquations.plus, segments(frame.data, frame.training, later))
 
 
 class GradientEstimator(MultipassEstimator):
-    """(22): from zero, one gradient step for each symbol, on the mean squared error of all samples so far.
+    r"""Approaches the least-squares estimate by one gradient step for each symbol, with no matrix inversion.
 
-    `step_size` is the paper's mu times the energy of a symbol's chips.
+    With the convolution matrix $X_n$ and the samples $y_n$ of the first $n$ symbols, and from $\hat h_0 = 0$,
+
+    $$
+    \hat h_n = \hat h_{n-1} + \frac{\mu}{n} X_n^H (y_n - X_n \hat h_{n-1})
+    $$
+
+    A step's cost is quadratic in the number of unknown taps, where one least-squares solution's is cubic.
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), equation (22).
+
+    Args:
+        span: The number of taps of each stream.
+        spreading: The number of chips in a symbol.
+        step_size: $\mu$ times the energy of a symbol's chips. One that would diverge is refused.
+
+    Inputs:
+        samples: From the start of the training on, with silence before it, (..., branches, time).
+        training: The chips that `Preamble` sent, (..., streams, length).
+        noise_var: One number, or one for each frame.
+        symbols: Soft or hard decisions on the data, (..., streams, n). Without them only the training is used.
+        chips: Of the data, as `Spreader(spreading)` takes them.
+
+    Outputs:
+        taps: (..., branches, streams, span).
+        noise_var: The one that was given, (...).
+
+    Examples:
+        >>> training = np.tile([[1.0, 1.0, -1.0, 1.0, -1.0, -1.0, -1.0]], 9)
+        >>> samples = np.convolve(training[0], [1.0, 0.5])[None]
+        >>> GradientEstimator(span=2, step_size=0.3)(samples, training, 1e-4).taps.real.round(2)
+        array([[[1. , 0.5]]], dtype=float32)
     """
 
     step_size: float = 0.2
@@ -180,32 +229,64 @@ class GradientEstimator(MultipassEstimator):
         return stable
 
     def _fit(self, frame: _Frame) -> tuple[Array, Array]:
-        energy = np.maximum(_mean_power(frame.training, 2), 1e-30) * self.spreading
-        step = (self.step_size / energy).astype(np.float32)[..., None, None]
-        intervals = (equations for part in self._segments(frame, self.spreading) for equations in part)
-        gram, matched = next(intervals)
-        taps = step * matched
+        parts = [frame.training] if frame.data is None else [frame.training, frame.data]
+        (*leading, streams, trained), length = frame.training.shape, sum(part.shape[-1] for part in parts)
+        sent = np.concatenate([np.zeros((*leading, streams, self.span - 1), np.complex64), *parts], axis=-1)
+        sent, samples = sent if sent.imag.any() else sent.real, frame.samples[..., :length]
+        edges = np.r_[0 : trained : self.spreading, trained : length + 1 : self.spreading].astype(np.intp)
+        step = self.step_size / (np.maximum(_mean_power(frame.training, 2), 1e-30) * self.spreading)
+        taps, product = np.empty((2, *samples.shape[:-1], streams * self.span), np.complex64)
+        rows, arrays = math.prod(leading), (sent, samples, np.array(step, np.complex64), taps, product)
+        rooms = (
+            workspace(sent.size // rows + 2 * streams**2 * self.span, sent.dtype),
+            workspace((samples.size + 3 * taps.size) // rows + self.span + 1, np.complex64),
+        )
+        descend(*(as_rows(array, rows) for array in arrays), lane_groups(rows), *rooms, edges, streams, self.span)
         with np.errstate(over="ignore", invalid="ignore"):
-            for count, latest in enumerate(intervals, 2):
-                gram += latest.gram
-                matched += latest.matched
-                taps += step / count * (matched - taps @ gram.swapaxes(-1, -2))
             # Taps that converge cannot explain much more energy than was received.
-            explained = (taps.conj() * (taps @ gram.swapaxes(-1, -2))).real.sum(axis=(-1, -2))
-        length = frame.training.shape[-1] + (0 if frame.data is None else frame.data.shape[-1])
-        received = _mean_power(frame.samples[..., :length], 2) * length * frame.samples.shape[-2]
+            explained = np.abs(np.vecdot(taps, product)).sum(axis=-1)
+        received = _mean_power(samples, 2) * length * samples.shape[-2]
         if not (explained <= 100 * received).all():
             raise tg.InputError(f"the step size {self.step_size:g} diverges on these chips: lower step_size")
         return taps, frame.noise_var
 
 
 class SoftMultipassEstimator(MultipassEstimator):
-    """The linear MMSE estimate from training and soft symbols, for a turbo loop. It is not in the paper.
+    r"""The linear MMSE estimate of all streams' taps from the training and soft symbols, for a turbo loop.
 
-    What the symbols' means miss acts as more noise, so the data count for less than the training. The taps'
-    variances start out equal, and are learnt from the estimate in each of `rounds`, by MacKay's rule. All branches
-    share them, and so do the `tx_antennas` streams of a user. That finds the few delays at which a user is heard.
-    The estimate's error is added to the `noise_var` that comes out, to temper a detector's LLRs while it is large.
+    What the symbols' means miss acts as more noise, so the data $X_d$ get a weight $w \le 1$ beside the training $X_t$:
+
+    $$
+    \hat h = (X_t^H X_t + w X_d^H X_d + N_0 P^{-1})^{-1} (X_t^H y_t + w X_d^H y_d)
+    $$
+
+    The taps' a priori variances $P$ start out equal, and are learnt from the estimate. All branches share them, and
+    so do the streams of a user. That finds the few delays at which a user is received. It is not in Buzzi's paper.
+
+    Source: the variances follow the rule of MacKay, "Bayesian interpolation" (1992).
+
+    Args:
+        span: The number of taps of each stream.
+        spreading: The number of chips in a symbol.
+        tx_antennas: The number of streams of each user.
+        rounds: How often the variances are learnt anew.
+
+    Inputs:
+        samples: From the start of the training on, with silence before it, (..., branches, time).
+        training: The chips that `Preamble` sent, (..., streams, length).
+        noise_var: One number, or one for each frame.
+        symbols: Soft or hard decisions on the data, (..., streams, n). Without them only the training is used.
+        chips: Of the data, as `Spreader(spreading)` takes them.
+
+    Outputs:
+        taps: (..., branches, streams, span).
+        noise_var: The given one plus the estimate's error, which tempers a detector's LLRs, (...).
+
+    Examples:
+        >>> training = np.tile([[1.0, 1.0, -1.0, 1.0, -1.0, -1.0, -1.0]], 9)
+        >>> samples = np.convolve(training[0], [1.0, 0.5])[None]
+        >>> SoftMultipassEstimator(span=2)(samples, training, 1e-4).taps.real.round(2)
+        array([[[1. , 0.5]]], dtype=float32)
     """
 
     tx_antennas: int = 1

@@ -12,7 +12,7 @@ from turbograph.blocks.channels.fading import ChannelTaps
 from turbograph.blocks.channels.fir import convolve
 from turbograph.blocks.estimation.joint import JointEstimator, each_row_times, scatter
 from turbograph.blocks.estimation.normal_equations import NormalEquations
-from turbograph.blocks.estimation.subspace import Pool, Rank, Side, project_both_sides, stream_metrics
+from turbograph.blocks.estimation.subspace import Pool, Rank, Side, Tracker, project_both_sides, stream_metrics
 from turbograph.blocks.framing.burst import Run
 from turbograph.blocks.shapes import require_shape
 from turbograph.blocks.spreading.spreader import spread_symbols, symbol_chips
@@ -37,26 +37,51 @@ class _Fit(NamedTuple):
 
 
 class SpaceTimeEstimator(JointEstimator):
-    """Estimates `span` taps from each user to each antenna, jointly for all users, and the noise covariance.
+    r"""Estimates the taps from each user to each antenna, jointly for all users, and the noise covariance.
 
-    "fr" is least squares on the training (3.12) and on the soft symbols' means (3.35). The other methods
-    whiten each user's estimate and project it: "sb" onto the block's own strongest directions (3.20);
-    "mb-s", "mb-t" and "mb-st" onto the spatial subspace of a frame, its temporal one, or both (3.22).
-    Each rank is a number or "mdl"; "sb" takes the lesser one.
+    The full-rank estimate $\hat H_u$ is least squares on the training (3.12) and on the soft symbols' means (3.35). The
+    other methods whiten each user's estimate by $W_S$ and $W_T$, and project it onto its spatial and temporal subspace:
 
-    With `forgetting`, from 0 to 1, the subspaces and the noise are tracked: a block uses itself and those
-    before it, whose weights fall by that factor with each block. Told the `channel`, the MB methods use its
-    true subspaces, which is the limit of infinitely many blocks.
+    $$
+    \hat H = W_S^{-1} \Pi_S W_S \, \hat H_u \, W_T \Pi_T W_T^{-1}
+    $$
 
-    (3.35) takes the means for the true symbols. With a large constellation at a high SNR, what they miss is far
-    stronger than the noise, and a turbo loop can diverge. With `check_priors=True`, a block whose data leave a residual
-    of over four times the noise weights them down by that ratio, as maximum likelihood would.
+    Source: Nicoli and Spagnolini, "Subspace methods for space-time processing" (2005), equations (3.20) and (3.22);
+    for the tracker, Strobach, "Low-rank adaptive filters" (1996).
 
-        samples    (..., blocks, branches, time), received bursts with a row of training for each user
-        symbols    what the decoders know of the data, shaped as before `Spreader(spreading)` and `Framer`
-        chips      as `Spreader` takes them
-        taps       (..., blocks, branches, users, span)
-        noise_cov  (..., branches, branches), or one for each block if tracked. It is (3.15) without its bias.
+    Args:
+        burst: The format of the bursts, with a row of training for each user.
+        span: The number of taps from a user to an antenna.
+        method: "fr" projects nothing, and "sb" onto each block's own strongest directions. "mb-s", "mb-t" and "mb-st"
+            project onto the spatial subspace of a frame, its temporal one, or both.
+        spatial_rank: A number, or "mdl" to estimate it. "sb" takes the lesser of the two ranks.
+        temporal_rank: The same, for the delays.
+        spreading: The number of chips in a symbol.
+        forgetting: From 0 to 1, to track the subspaces and the noise: a block then uses itself and those before it,
+            whose weights fall by this factor with each block. None uses the whole frame.
+        channel: If given, the MB methods use its true subspaces, which is the limit of infinitely many blocks.
+        check_priors: Whether a block whose data leave a residual of over four times the noise weights them down by that
+            ratio. (3.35) takes the means for the true symbols, so without this a turbo loop can diverge at a high SNR.
+        tracker: With `forgetting`, "exact" takes an eigendecomposition for each block. "loraf" takes one step of
+            orthogonal iteration on a low-rank correlation instead, and needs the ranks as numbers.
+
+    Inputs:
+        samples: The received bursts, (..., blocks, branches, time).
+        symbols: What the decoders know of the data, shaped as before `Spreader(spreading)` and `Framer`.
+        chips: As `Spreader` takes them.
+
+    Outputs:
+        taps: (..., blocks, branches, users, span).
+        noise_cov: (3.15) without its bias, (..., branches, branches), or one for each block if it is tracked.
+
+    Examples:
+        >>> from turbograph.blocks import AWGN, FIR, BurstFormat, Framer, midambles
+        >>> burst = BurstFormat(midambles(32, 1, 2), 8, 2, blocks=4, midamble=True)
+        >>> sent = Framer(burst)(np.ones((4, 2, 1, 4)))
+        >>> samples = AWGN(1e-4)(FIR(tail=False, mimo=True)(sent, [[[1.0, 0.5]], [[2.0, 1.0]]]), seed=0)
+        >>> SpaceTimeEstimator(burst, 2, "mb-st", 1, 1)(samples).taps[0, :, 0].real.round(1)
+        array([[1. , 0.5],
+               [2. , 1. ]], dtype=float32)
     """
 
     method: Method = "mb-st"
@@ -65,6 +90,7 @@ class SpaceTimeEstimator(JointEstimator):
     forgetting: float | None = field(default=None, kw_only=True)
     channel: ChannelTaps | None = field(default=None, kw_only=True)
     check_priors: bool = field(default=False, kw_only=True)
+    tracker: Tracker = field(default="exact", kw_only=True)
     mimo = True
 
     def check(self) -> None:
@@ -82,6 +108,15 @@ class SpaceTimeEstimator(JointEstimator):
                 raise tg.InputError("channel must be a ChannelTaps, and only the MB methods can be told one")
             if (span := len(self.channel._true_signatures()[1])) != self.span:
                 raise tg.InputError(f"span is {self.span}, but the channel has {span} taps")
+        require_choice("tracker", self.tracker, get_args(Tracker))
+        if self.tracker == "loraf":
+            if self.forgetting is None or self.channel is not None or not self.method.startswith("mb"):
+                raise tg.InputError(
+                    "tracker='loraf' needs an MB method with forgetting, and without the true subspaces"
+                )
+            used = {"mb-s": [self.spatial_rank], "mb-t": [self.temporal_rank]}
+            if "mdl" in used.get(self.method, [self.spatial_rank, self.temporal_rank]):
+                raise tg.InputError("tracker='loraf' finds too few eigenvalues for MDL: give the ranks as numbers")
         _ = self._gram
 
     def compute(
@@ -158,7 +193,7 @@ class SpaceTimeEstimator(JointEstimator):
     def _projected(self, taps: Array, fit: _Fit) -> Array:
         pool = Pool(0 if self.method == "sb" else self.forgetting)
         metrics = self._metrics if fit.gram is None else stream_metrics(pool(fit.gram), self.span)
-        spatial, temporal = Side(self.spatial_rank), Side(self.temporal_rank)
+        spatial, temporal = (Side(rank, tracker=self.tracker) for rank in (self.spatial_rank, self.temporal_rank))
         if self.channel is not None:
             spatial, temporal = (Side.spanned_by(signatures) for signatures in self.channel._true_signatures())
         if self.method == "sb":

@@ -5,9 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from turbograph.blocks.algebra.whitening import adjoint
+from turbograph.blocks.estimation.subspace_kernel import track_subspaces
 from turbograph.engine.messages import Array
 
 Rank = int | Literal["mdl"]
+Tracker = Literal["exact", "loraf"]
 
 
 def mdl_rank(eigenvalues: Array, snapshots: int) -> Array:
@@ -61,8 +63,8 @@ class Pool(NamedTuple):
         if self.forgetting is None:
             return values.mean(axis=1, keepdims=True)
         means = values.astype(complex)
-        for block, total in enumerate(self._weights(values.shape[1]).cumsum()[1:], 1):
-            means[:, block] += (1 - 1 / total) * (means[:, block - 1] - means[:, block])
+        for block, share in enumerate(self.shares(values.shape[1])[1:], 1):
+            means[:, block] += (1 - share) * (means[:, block - 1] - means[:, block])
         return means
 
     def scatter(self, columns: Array) -> Array:
@@ -78,6 +80,10 @@ class Pool(NamedTuple):
             return np.array([blocks])
         return self._weights(blocks).cumsum() ** 2 / np.square(self._weights(blocks)).cumsum()
 
+    def shares(self, blocks: int) -> Array:
+        """Each block's weight in its own running mean."""
+        return 1 / self._weights(blocks).cumsum()
+
     def _weights(self, blocks: int) -> Array:
         return float(self.forgetting or 0) ** np.arange(blocks)
 
@@ -87,10 +93,31 @@ class Side(NamedTuple):
 
     rank: Rank
     covariance: Array | None = None
+    tracker: Tracker = "exact"
 
     @staticmethod
     def spanned_by(signatures: Array) -> "Side":
         return Side(int(np.linalg.matrix_rank(signatures)), signatures @ adjoint(signatures))
+
+    def projected(self, values: Array, whitener: Array, columns: Array, pool: Pool) -> Array:
+        """`values` (frames, blocks, streams, size, count), projected onto the subspace of the `columns`."""
+        if self.tracker == "exact":
+            return self.projector(whitener, columns, pool) @ values
+        bases, duals = self.tracked(whitener, columns, pool)
+        return bases.swapaxes(-1, -2) @ (duals.conj() @ values)
+
+    def tracked(self, whitener: Array, columns: Array, pool: Pool) -> tuple[Array, Array]:
+        """Each block's basis and its dual, as rows (frames, blocks, streams, rank, size). The first is exact."""
+        frames, blocks, streams, size, _ = columns.shape
+        rank, whiteners = int(self.rank), np.array(whitener, complex, order="C", ndmin=5)
+        white = whiteners[:, 0] @ columns[:, 0]
+        start = np.linalg.eigh(white @ adjoint(white))[1][..., : -rank - 1 : -1]
+        bases, duals = np.empty((2, frames, 1 + blocks, streams, rank, size), complex)
+        bases[:, 0] = np.linalg.solve(whiteners[:, 0], start).swapaxes(-1, -2)
+        duals[:, 0] = (adjoint(whiteners[:, 0]) @ start).swapaxes(-1, -2)
+        snapshots, room = np.ascontiguousarray(columns.swapaxes(-1, -2)), np.empty((2, rank, size), complex)
+        track_subspaces(snapshots, whiteners, pool.shares(blocks), bases, duals, room, np.empty(size, complex))
+        return bases[:, 1:], duals[:, 1:]
 
     def projector(self, whitener: Array, columns: Array, pool: Pool) -> Array:
         """What whitens `columns` (frames, blocks, streams, size, count), projects them and undoes the whitening."""
@@ -132,7 +159,9 @@ def project_both_sides(
     across, along = np.linalg.inv(noise_root)[:, :, None], adjoint(np.linalg.cholesky(metrics))
     kept = matrices
     if spatial is not None:
-        kept = spatial.projector(across, matrices @ along.swapaxes(-1, -2), pool) @ kept
+        kept = spatial.projected(kept, across, matrices @ along.swapaxes(-1, -2), pool)
     if temporal is not None:
-        kept = kept @ temporal.projector(along, (across @ matrices).swapaxes(-1, -2), pool).swapaxes(-1, -2)
+        kept = temporal.projected(kept.swapaxes(-1, -2), along, (across @ matrices).swapaxes(-1, -2), pool).swapaxes(
+            -1, -2
+        )
     return np.ascontiguousarray(kept.swapaxes(2, 3), np.complex64)

@@ -17,7 +17,7 @@ from turbograph.graphs.codes import code_named
 from turbograph.graphs.parts.contracts import Code, Role, is_mimo, require_ports
 
 Own = str | tg.Block | type[tg.Block]  # The text is file.py:Class.
-_Preamble = Literal["known", "training", "multipass", "gradient", "soft-multipass"]
+_Preamble = Literal["known", "training", "multipass", "gradient", "ls-multipass", "soft-multipass"]
 _Joint = Literal["known", "training", "fr", "sb", "mb-s", "mb-t", "mb-st", "bayes"]
 _Multiuser = Literal["window", "mmse", "block", "widely-linear", "ep", "gauss-seidel", "serial", "blast"]
 
@@ -43,7 +43,7 @@ _NAMED: dict[str, dict[str, _Entry]] = {
         "tracking": (tb.TrackingEstimator, None, {}),
         "bayes": (tb.BayesEstimator, tb.BayesEstimator, {}),
         **{name: (None, tb.SpaceTimeEstimator, {"method": name}) for name in ("fr", "sb", "mb-s", "mb-t", "mb-st")},
-        "multipass": (None, tb.MultipassEstimator, {}),
+        **dict.fromkeys(("multipass", "ls-multipass"), (None, tb.MultipassEstimator, {})),
         "gradient": (None, tb.GradientEstimator, {}),
         "soft-multipass": (None, tb.SoftMultipassEstimator, {}),
         **dict.fromkeys(("pilots", "soft"), (None, tb.GridEstimator, {})),

@@ -149,6 +149,7 @@ def test_bayes_and_its_detector_are_not_told_the_noise(graph):
     [
         (lambda: turbo_equalizer(equalizer="map").run(1), "1073741824 states"),
         (lambda: turbo_equalizer(precoder="yes"), "True or False"),
+        (lambda: turbo_mud(estimator="bayes", tracker="loraf"), "needs a forgetting factor"),
         (lambda: turbo_mud(estimator="bayes", forgetting=0.9), "whole frame"),
         (lambda: space_time(estimator="bayes", blocks=1, training=4), "at least the antennas"),
     ],

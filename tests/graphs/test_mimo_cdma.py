@@ -114,6 +114,17 @@ def test_a_weak_user_errs_more_and_no_result_depends_on_the_batch():
         np.testing.assert_array_equal(whole[metric].total, parts[metric].total)
 
 
+@pytest.mark.parametrize("soft", [False, True])
+def test_the_estimator_and_the_feedback_are_chosen_apart(soft):
+    kinds = {"ls-multipass": tb.MultipassEstimator, "soft-multipass": tb.SoftMultipassEstimator}
+    for name, kind in (kinds | {"multipass": kinds["soft-multipass" if soft else "ls-multipass"]}).items():
+        graph = mimo_cdma(2.0, coded=True, soft=soft, estimator=name, iterations=2, **SMALL)
+        assert type(graph["estimator.taps"]._node.block) is kind
+        assert ("prior" in graph["detector"]._node.inputs) == soft
+        first, second = graph.run(4).mean("channel_mse")
+        assert second < first
+
+
 def test_soft_exchange_beats_hard_multipass_and_has_an_exit_chart():
     turbo, hard = (mimo_cdma(4.0, coded=True, soft=soft, symbols=200) for soft in (True, False))
     assert turbo.run(16).mean("ber")[-1] < hard.run(16).mean("ber")[-1] / 2

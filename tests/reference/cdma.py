@@ -25,7 +25,7 @@ def gradient(samples, sent, span, factor, mu):
     """(22)."""
     matrix = regressors(sent, span)
     taps = np.zeros((matrix.shape[1], len(samples)))
-    for n in range(1, len(matrix) // factor + 1):
+    for n in range(1, -(-len(matrix) // factor) + 1):
         seen, heard = matrix[: n * factor], samples[:, : n * factor].T
         taps = (np.eye(len(taps)) - mu / n * seen.conj().T @ seen) @ taps + mu / n * seen.conj().T @ heard
     return taps.T.reshape(len(samples), len(sent), span)

@@ -52,3 +52,15 @@ def estimate(method, burst, samples, span, ranks, means=None):
             white = white @ right if method in ("mb-t", "mb-st") else white
             taps[blocks, :, user] = np.linalg.inv(spatial) @ white @ np.linalg.inv(temporal)
     return taps
+
+
+def loraf(columns, whiteners, rank, forgetting):
+    """Each block's projector by Strobach's recursion, with the low-rank correlation written out in full."""
+    white = whiteners[0] @ columns[0]
+    basis = np.linalg.eigh(white @ white.conj().T)[1][:, -rank:]
+    correlation, projectors = 0, [np.linalg.inv(whiteners[0]) @ basis @ basis.conj().T @ whiteners[0]]
+    for block, whitener in zip(columns, whiteners, strict=True):
+        correlation = (forgetting * correlation + block @ block.conj().T) @ projectors[-1].conj().T
+        basis = np.linalg.svd(whitener @ correlation)[0][:, :rank]
+        projectors.append(np.linalg.inv(whitener) @ basis @ basis.conj().T @ whitener)
+    return np.array(projectors[1:])

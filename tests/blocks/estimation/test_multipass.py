@@ -37,6 +37,13 @@ def test_least_squares_and_gradient_match_the_equations(sizes):
         np.testing.assert_allclose(found.taps, plain.gradient(samples, known, span, factor, 0.1 / factor), atol=1e-4)
 
 
+def test_the_gradient_on_real_chips_and_a_training_that_ends_within_a_symbol():
+    rng = np.random.default_rng(0)
+    sent, samples = rng.choice([-1.0, 1.0], (3, 100)), complex_normal(rng, 2, 100)
+    found = tb.GradientEstimator(9, 7, 0.1)(samples, sent, 0.1).taps
+    np.testing.assert_allclose(found, plain.gradient(samples, sent, 9, 7, 0.1 / 7), atol=1e-5)
+
+
 @pytest.mark.parametrize("segment", [3, 10])
 def test_segments_join_exactly(segment, monkeypatch):
     monkeypatch.setattr(multipass, "SEGMENT", segment)

@@ -2,12 +2,14 @@ import dataclasses
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import turbograph as tg
 from tests.reference.link import complex_normal
-from tests.reference.space_time import estimate
+from tests.reference.space_time import estimate, loraf
 from turbograph import blocks as tb
-from turbograph.blocks.estimation.subspace import Pool
+from turbograph.blocks.estimation.subspace import Pool, Side
 
 METHODS = ["fr", "sb", "mb-s", "mb-t", "mb-st"]
 PATHS = tb.Multipath([0, 1.3, 2.1], [3, 2, 1], span=6, lead=1, angles=[-20, -20, 35])
@@ -128,6 +130,29 @@ def test_tracking_is_causal_and_ends_where_the_whole_frame_does():
     np.testing.assert_allclose(tracked[:, -1], whole[:, -1], atol=1e-6)
 
 
+@given(size=st.integers(1, 6), rank=st.integers(1, 6), forgetting=st.floats(0, 1), is_fixed=st.booleans())
+def test_loraf_is_orthogonal_iteration_on_a_truncated_correlation(size, rank, forgetting, is_fixed):
+    rng, rank = np.random.default_rng(size), min(rank, size)
+    columns, values = complex_normal(rng, 2, 2, 5, 3, size, rank + 1).astype(complex)
+    whiteners = 3 * np.eye(size) + complex_normal(rng, *((3,) if is_fixed else (2, 5, 1)), size, size)
+    found = Side(rank, tracker="loraf").projected(values, whiteners, columns, Pool(forgetting))
+    for frame, user in np.ndindex(2, 3):
+        own = np.broadcast_to(whiteners, (2, 5, 3, size, size))[frame, :, user]
+        expected = loraf(columns[frame, :, user], own, rank, forgetting) @ values[frame, :, user]
+        np.testing.assert_allclose(found[frame, :, user], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(("noise_var", "ranks"), [(0.01, (3, 3)), (1e-9, (4, 6)), (1e-9, (3, 5))])
+def test_loraf_ends_near_the_exact_tracker_even_with_ranks_that_the_data_do_not_fill(noise_var, ranks):
+    burst, _, taps, _, samples, _ = uplink(blocks=60, noise_var=noise_var)
+    exact, cheap = (
+        np.abs(tb.SpaceTimeEstimator(burst, 6, "mb-st", *ranks, forgetting=0.9, tracker=name)(samples).taps - taps)
+        for name in ("exact", "loraf")
+    )
+    np.testing.assert_allclose(cheap[:, 0], exact[:, 0], atol=1e-5)
+    assert np.mean(cheap[:, 20:] ** 2) < 1.1 * np.mean(exact[:, 20:] ** 2)
+
+
 def test_the_running_mean_has_exponential_weights():
     values, weights = np.random.default_rng(3).normal(size=(1, 5)), 0.6 ** np.arange(5)[::-1]
     assert Pool(0.6)(values)[0, -1] == pytest.approx(np.average(values[0], weights=weights))
@@ -156,6 +181,8 @@ def test_tracking_follows_drift_that_a_whole_frame_blurs():
         (tb.midambles(14, 2, 5), {"method": "sb"}, r"singular.*1 x \(14 - 12\) < 4"),
         (tb.midambles(24, 2, 5), {"spatial_rank": 5}, "spatial rank 5 is above the dimension.*4 antennas"),
         (tb.midambles(24, 2, 5), {"temporal_rank": 7}, "temporal rank 7 is above the dimension.*6 taps"),
+        (tb.midambles(24, 2, 5), {"tracker": "loraf"}, "needs an MB method with forgetting"),
+        (tb.midambles(24, 2, 5), {"tracker": "loraf", "forgetting": 0.9}, "give the ranks as numbers"),
         (tb.midambles(24, 2, 5), {"forgetting": 2}, "forgetting must be from 0 to 1"),
         (tb.midambles(24, 2, 5), {}, "noise covariance is singular"),
         (tb.zadoff_chu(24), {}, "a row of training for each user"),
