@@ -26,6 +26,8 @@ class Received(NamedTuple):
     extrinsic: tg.Wire | None
     """The decoder's, in the detector's order."""
     loop: tg.Loop
+    detected: tg.Wire
+    """The detector's extrinsic LLRs."""
 
     def measure(
         self, bits: tg.Wire, taps: tg.Wire | None = None, errors: tg.Block | None = None, mse: tg.Block | None = None
@@ -137,7 +139,7 @@ def receiver(
         done = stop(decoded.info) if stop else None
         if done:
             loop.stop_when(done)
-    return Received(decoded.info, channel["taps"] if estimate else None, done, decoded.extrinsic, loop)
+    return Received(decoded.info, channel["taps"] if estimate else None, done, decoded.extrinsic, loop, llr)
 
 
 def _deframed(

@@ -31,6 +31,7 @@ SMALL = {
     "turbo-code": {"bits": 40, "iterations": 2},
     "turbo-equalizer": {"blocks": 3, "data": 40, "iterations": 2},
     "turbo-mud": {"users": 2, "antennas": 2, "blocks": 3, "data": 16, "iterations": 2},
+    "waveform": {"mode": "1200S", "iterations": 2},
     "wcdma-downlink": {"slots": 18, "users": 2, "span": 8, "delays": (2.0, 3.7), "powers_db": (0.0, -3.0)},
 }
 

@@ -18,6 +18,7 @@ from turbograph.engine.messages import Array
 from turbograph.errors import require_count
 
 MAX_BURST_SAMPLES = 50_000_000  # In a frame.
+FEW_PIECES = 16  # Up to so many runs, joining them is faster than indexing each symbol.
 
 
 class Piece(NamedTuple):
@@ -185,6 +186,12 @@ class BurstFormat:
         return pieces
 
     @functools.cached_property
+    def _places(self) -> tuple[Array, Array]:
+        """Those of the training, and those of the data."""
+        is_known = self.is_known[: self.length - self.guard]
+        return np.flatnonzero(is_known), np.flatnonzero(~is_known)
+
+    @functools.cached_property
     def _fields(self) -> list[tuple[int, int]]:
         """The start and the end of each stretch that is equalized by itself."""
         data = [(piece.start, piece.stop) for piece in self._pieces if piece.is_data]
@@ -215,6 +222,10 @@ class BurstFormat:
 
     def _placed(self, data: Array, training: Array) -> Array:
         """Whole bursts (..., length)."""
+        if len(self._pieces) > FEW_PIECES:
+            whole = np.zeros((*data.shape[:-1], self.length), np.result_type(data, training))
+            whole[..., self._places[0]], whole[..., self._places[1]] = training, data
+            return whole
         parts = [self._values(piece, data, training) for piece in self._pieces]
         return np.concatenate([*parts, np.zeros((*parts[0].shape[:-1], self.guard), parts[0].dtype)], axis=-1)
 

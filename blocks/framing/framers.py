@@ -180,8 +180,8 @@ def _cancel(samples: Array, known: Array, links: Array, hop: int, sent: int, sta
     else:
         echo, places = np.zeros((*samples.shape[:-1], length), np.complex64), np.flatnonzero(known.any(axis=0))
         each = (links.take((sent + places) // hop, axis=-4) * known.T[places, None, :, None]).sum(axis=-2)
-        for index, place in enumerate(places):
-            echo[..., place : place + links.shape[-1]] += each[..., index, :, :]
+        for delay in range(links.shape[-1]):
+            echo[..., places + delay] += each[..., delay].swapaxes(-1, -2)
     samples[..., max(start, 0) : start + duration] -= echo[..., max(-start, 0) : duration]
 
 

@@ -1,0 +1,87 @@
+"""Finds the mode of a transmission, and where it starts, from the known symbols that follow a detected `sync`."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from turbograph import blocks as tb
+from turbograph.engine.messages import Array
+from turbograph.graphs.waveforms.mode import Mode
+
+CHUNK = 64  # Symbols over which the channel counts as constant.
+LONGEST = 60 * CHUNK
+PATHS = 4
+CERTAIN = 20.0  # The log-likelihood ratio that makes a detection worth decoding. Noise reaches it with e^-20 at most.
+CLOSE = 8.0
+
+
+class Candidate(NamedTuple):
+    mode: str
+    place: int  # Of the detected symbols in its preamble.
+    score: float
+
+
+def places_of(sync: Array, preamble: Array) -> Array:
+    """Where a preamble holds these symbols."""
+    places = np.arange(len(preamble) - len(sync) + 1)
+    for index, symbol in enumerate(sync):
+        places = places[np.abs(preamble[places + index] - symbol) < 1e-6]
+    return places
+
+
+class Identifier:
+    """Tests each mode, and each place of `sync` in its preamble, against noise.
+
+    In each chunk, the correlation with the known symbols at each of a few delays is a complex Gaussian, whose variance
+    is raised by a path that is there. The delays and their powers come from the `sync`, and the test uses only later
+    symbols, so it is independent of the search that found it.
+    """
+
+    def __init__(self, modes: Mapping[str, Mode], sync: Array, span: int) -> None:
+        preambles = {name: np.array(mode.preamble, np.complex64) for name, mode in modes.items()}
+        self.sync, self.span = sync, span
+        self.options = [Candidate(name, int(place), 0) for name in modes for place in places_of(sync, preambles[name])]
+        shortest = min(len(mode.preamble) + mode.length for mode in modes.values())
+        self.count = min(max(shortest, 2 * len(sync)), LONGEST + len(sync)) - len(sync)
+        known = {name: np.concatenate([preambles[name], modes[name]._known]) for name in modes}
+        rest = [known[name][place + len(sync) :][: self.count] for name, place, _ in self.options]
+        self.templates = _unit_chunks(np.array([np.pad(row, (0, self.count - len(row))) for row in rest]))
+
+    def __call__(self, found: tb.Detection) -> list[Candidate]:
+        """The likely candidates, the best first. None for a false alarm."""
+        head = self._delayed(found, 0, len(self.sync))
+        matched, sizes = _unit_chunks(self.sync[None])
+        shares = np.maximum(np.square(np.abs(matched @ head)).sum(axis=(0, 1)) - len(head), 0) / sizes.sum()
+        paths = np.argsort(shares)[-PATHS:]
+        # Half of each share, as the paths fade while the test lasts.
+        templates, sizes = self.templates
+        delayed, snr = self._delayed(found, len(self.sync), self.count), sizes[..., None] * shares[paths] / 2
+        snr[math.ceil(found.available(len(self.sync), self.count) / CHUNK) :] = 0
+        energies = np.square(np.abs(templates @ delayed[..., paths]))
+        scores = (energies * snr / (1 + snr) - np.log1p(snr)).sum(axis=(0, 2))
+        # A steady tone may match a periodic preamble, but then it does so at every delay.
+        best = int(scores.argmax())
+        everywhere = np.square(np.abs(templates[:, best, None] @ delayed))[:, 0]
+        floor, own = np.maximum(np.median(everywhere, axis=1, keepdims=True), 1), snr[:, best]
+        if (energies[:, best] / floor * own / (1 + own) - np.log1p(own)).sum() < CERTAIN:
+            return []
+        order = [index for index in np.argsort(-scores) if scores[index] > scores[best] - CLOSE]
+        return [self.options[index]._replace(score=float(scores[index])) for index in order]
+
+    def _delayed(self, found: tb.Detection, start: int, count: int) -> Array:
+        """The samples (chunks, CHUNK, delays), at unit power in each chunk."""
+        chunks = -(-count // CHUNK)
+        samples = found.read(start - self.span, chunks * CHUNK + 2 * self.span)
+        delayed = sliding_window_view(samples, 2 * self.span + 1).reshape(chunks, CHUNK, -1)
+        power = np.square(np.abs(delayed)).mean(axis=(1, 2), keepdims=True)
+        return (delayed / np.sqrt(np.maximum(power, 1e-300))).astype(np.complex64)
+
+
+def _unit_chunks(rows: Array) -> tuple[Array, Array]:
+    """Matched filters (chunks, rows, CHUNK) of unit energy, and the energy (chunks, rows) that each had."""
+    chunks = np.pad(rows, [(0, 0), (0, -rows.shape[1] % CHUNK)]).reshape(len(rows), -1, CHUNK).swapaxes(0, 1)
+    energy = np.square(np.abs(chunks)).sum(axis=-1)
+    return (chunks.conj() / np.sqrt(np.maximum(energy, 1e-30))[..., None]).astype(np.complex64), energy
