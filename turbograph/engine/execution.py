@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from turbograph.engine import blame
+from turbograph.engine.blas import one_blas_thread
 from turbograph.engine.block import MAX_BATCH
 from turbograph.engine.calls import Call
 from turbograph.engine.compiling import Wait
@@ -57,6 +58,7 @@ class Run:
         return np.asarray(total / weight)
 
 
+@one_blas_thread()
 def run(
     schedule: Schedule, frames: int | None, seed: int, inputs: Mapping[str, Any], first_frame: int, batch: int | None
 ) -> Run:

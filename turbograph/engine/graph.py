@@ -213,7 +213,8 @@ class Graph:
         """Run `frames` frames, or those of `inputs`, and return what is recorded of each.
 
         Frames are numbered from `first_frame`. No result depends on `batch`, which the engine
-        picks unless told.
+        picks unless told. BLAS has one thread meanwhile, as in a sweep; a block with large matrices
+        can ask for more with `threadpoolctl.threadpool_limits`.
         """
         require_type("inputs", inputs, Mapping | None)
         return execution.run(self._schedule, frames, seed, inputs or {}, first_frame, batch)
