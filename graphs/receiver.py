@@ -8,6 +8,7 @@ import numpy as np
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.graphs.parts import Coding, connect, part
+from turbograph.graphs.parts.contracts import inputs_of
 
 __all__ = ["receiver"]
 
@@ -79,7 +80,8 @@ def receiver(
         data_aided: Whether the estimator gets that feedback at all. "training" and "pilots" never do.
         after_mapper: What the transmitter does to its mapper's symbols, such as an `AlamoutiEncoder` or a
             `CyclicPrefix`. The estimator's soft symbols pass through it too.
-        stop: A block that flags, from the information bits' LLRs, the frames which need no more iterations.
+        stop: A block that flags, from the information bits' LLRs, the frames which need no more iterations. One
+            that compares iterations takes `llr` and `state`, and gives `done` and `state`.
         name: Of the loop.
     """
     if feedback not in get_args(Feedback):
@@ -136,7 +138,10 @@ def receiver(
                 wire.connect(decoded.extrinsic)
         if earlier:
             earlier.connect(tb.HardDecisions()(llr) if feedback == "hard" else llr)
-        done = stop(decoded.info) if stop else None
+        done = None
+        if stop:
+            is_stateful = "state" in inputs_of(stop)
+            done = connect(stop, {"llr": decoded.info}, loop=loop)["done"] if is_stateful else stop(decoded.info)
         if done:
             loop.stop_when(done)
     return Received(decoded.info, channel["taps"] if estimate else None, done, decoded.extrinsic, loop, llr)

@@ -2,19 +2,21 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 import turbograph as tg
 from turbograph import blocks as tb
+from turbograph.blocks.modulation.mapping import soft_symbols
 from turbograph.engine.messages import Array
 from turbograph.graphs.waveforms.framing import EndMark, Framing
 from turbograph.graphs.waveforms.loop import Window
 
 USELESS = 0.1  # Of the bits. With more expected errors, a frame counts as not received.
 SURE = 1e-3  # Expected bit errors in a frame without a check, below which the iterations stop.
+STALLED = 0.02  # Of the expected errors, and of one more.
 EDGE = 32  # The bits at each end of a frame that a code which runs on protects only with the neighbouring frame.
 
 
@@ -38,70 +40,79 @@ def unpacked(framing: Framing, llr: Array) -> tuple[bytes, bytes] | None:
     return framing.unpack((llr < 0).view(np.int8)) if expected_errors(llr) < USELESS * len(llr) else None
 
 
-class Finished(tg.Block):
-    """Whether a frame passes its check or, if it has none, whether the decoder is sure of it."""
+class Checked(tg.Block):
+    """Whether a frame passes its check."""
 
-    framing: Framing | EndMark
+    framing: Framing
 
     def compute(self, llr: tg.LLR) -> tg.Values:
-        if isinstance(self.framing, EndMark):
-            edge = min(EDGE, llr.shape[-1] // 4)
-            return expected_errors(llr[:, edge : llr.shape[-1] - edge]) < SURE
         return np.array([unpacked(self.framing, row) is not None for row in llr])
+
+
+class Progress(NamedTuple):
+    done: tg.Values
+    state: tg.Values
+
+
+class Settled(tg.Block):
+    """For frames without a check: whether the decoder is sure, or the last iteration has changed nothing."""
+
+    def compute(self, llr: tg.LLR, state: tg.Values | None = None) -> Progress:
+        edge = min(EDGE, llr.shape[-1] // 4)
+        errors = expected_errors(llr[:, edge : llr.shape[-1] - edge])
+        has_stalled = False if state is None else np.abs(errors - state) < STALLED * (errors + 1)
+        return Progress((errors < SURE) | has_stalled, errors)
+
+
+class Tracker(tb.TrackingEstimator):
+    """Remembers what the known symbols of the last frame have shown, which is the same in each of its iterations."""
+
+    def _from_known(self, stream: Array) -> Any:
+        if not (self._last and np.array_equal(self._last[0], stream)):
+            self._last[:] = stream, super()._from_known(stream)
+        return self._last[1]
+
+    @functools.cached_property
+    def _last(self) -> list[Any]:
+        return []
 
 
 class FrameDecoder:
     """The receiver of the frames that have this `window`."""
 
     def __init__(self, window: Window, framing: Framing | EndMark, iterations: int) -> None:
-        self.window, self.framing, self.iterations = window, framing, iterations
-
-    def aligned(self, found: tb.Detection, start: int) -> tb.Detection:
-        """`found`, steered to the frame that begins with its symbol `start`."""
-        window = self.window
-        if window.is_first:
-            return found.aligned(np.concatenate([window.mode.preamble, window.mode._known]), window.span)
-        return found.aligned(window.known, window.span, start=start - window.start)
+        self.window, self.framing = window, None if isinstance(framing, EndMark) else framing
+        self.alphabet = tb.Constellation.of(window.mode.constellation)
+        self.tracker = Tracker(window.burst, window.span, self.alphabet, segment=window.segment)
+        self.graph, stop = tg.Graph(), Checked(self.framing) if self.framing else Settled()
+        received = window.receiver(self.graph.input(tg.Samples, "samples"), iterations, self.tracker, stop=stop)
+        assert received.extrinsic
+        self.graph.output(info=received.info, detected=received.detected, extrinsic=received.extrinsic)
+        self.graph.output(iterations=received.loop.iteration)
 
     def __call__(self, found: tb.Detection, start: int) -> Decoded:
+        """The frame that begins with this symbol of a signal."""
         window = self.window
         samples = found.read(start - window.start - window.span // 2, len(window.known))
-        samples = samples / max(np.abs(samples).max(), 1e-300)
-        samples = np.pad(samples, (0, window.burst.guard)).astype(np.complex64)[None]
-        run = self._graph.run(inputs={"samples": samples[None]}, batch=1)
-        detected, extrinsic = (window.margins.inverse(run[name][0, 0]) for name in ("detected", "extrinsic"))
+        samples = np.pad(samples / max(np.abs(samples).max(), 1e-300), (0, window.burst.guard))
+        samples = samples.astype(np.complex64)[None]
+        run = self.graph.run(inputs={"samples": samples[None]}, batch=1)
+        detected, extrinsic = (run[name][0, 0, window.margins.inside] for name in ("detected", "extrinsic"))
         trust = reliability(detected, extrinsic)
-        info = trust * run["info"][0]
-        contents = None if isinstance(self.framing, EndMark) else unpacked(self.framing, run["info"][0])
         return Decoded(
-            info,
+            trust * run["info"][0],
             trust * detected,
             self._snr_db(samples, trust * run["extrinsic"][0]),
             int(run["iterations"][0]),
-            contents,
+            unpacked(self.framing, run["info"][0]) if self.framing else None,
         )
 
     def _snr_db(self, samples: Array, extrinsic: Array) -> float:
         """From the tracker, once it has the decoder's last word. Known symbols alone cannot show a high SNR."""
-        window = self.window
-        symbols = tb.Spreader(1)(tb.SoftMapper(window.mode.constellation)(extrinsic), window.chips)
-        taps, noise_var = window.tracker(samples, symbols)
-        power = (
-            np.square(np.abs(taps), dtype=float).sum(axis=-1).mean()
-            * tb.Constellation.of(window.mode.constellation).energy
-        )
+        mean, variance = soft_symbols(self.alphabet, extrinsic)
+        taps, noise_var = self.tracker(samples, tg.SoftSymbols(mean * self.window.chips, variance))
+        power = np.square(np.abs(taps), dtype=float).sum(axis=-1).mean() * self.alphabet.energy
         return 10 * math.log10(max(power / max(float(np.median(noise_var)), 1e-30), 1e-6))
-
-    @functools.cached_property
-    def _graph(self) -> tg.Graph:
-        graph = tg.Graph()
-        received = self.window.receiver(
-            graph.input(tg.Samples, "samples"), self.iterations, stop=Finished(self.framing)
-        )
-        assert received.extrinsic
-        graph.output(info=received.info, detected=received.detected, extrinsic=received.extrinsic)
-        graph.output(iterations=received.loop.iteration)
-        return graph
 
 
 def reliability(detected: Array, extrinsic: Array) -> float:

@@ -1,6 +1,5 @@
 """Finds the mode of a transmission, and where it starts, from the known symbols that follow a detected `sync`."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -46,9 +45,8 @@ class Identifier:
         self.options = [Candidate(name, int(place), 0) for name in modes for place in places_of(sync, preambles[name])]
         shortest = min(len(mode.preamble) + mode.length for mode in modes.values())
         self.count = min(max(shortest, 2 * len(sync)), LONGEST + len(sync)) - len(sync)
-        known = {name: np.concatenate([preambles[name], modes[name]._known]) for name in modes}
-        rest = [known[name][place + len(sync) :][: self.count] for name, place, _ in self.options]
-        self.templates = _unit_chunks(np.array([np.pad(row, (0, self.count - len(row))) for row in rest]))
+        self.known = {name: np.concatenate([preambles[name], modes[name]._known]) for name in modes}
+        self.templates = _unit_chunks(np.array([self._after(preambles[name], at) for name, at, _ in self.options]))
 
     def __call__(self, found: tb.Detection) -> list[Candidate]:
         """The likely candidates, the best first. None for a false alarm."""
@@ -56,20 +54,29 @@ class Identifier:
         matched, sizes = _unit_chunks(self.sync[None])
         shares = np.maximum(np.square(np.abs(matched @ head)).sum(axis=(0, 1)) - len(head), 0) / sizes.sum()
         paths = np.argsort(shares)[-PATHS:]
-        # Half of each share, as the paths fade while the test lasts.
+        delayed = self._delayed(found, len(self.sync), self.count)
+        arrived = np.arange(len(delayed)) * CHUNK < found.available(len(self.sync), self.count)
+
+        def evidence(energies: Array, sizes: Array) -> Array:
+            snr = (sizes * arrived[:, None])[..., None] * shares[paths] / 2  # Half, as the paths fade meanwhile.
+            return (energies * snr / (1 + snr) - np.log1p(snr)).sum(axis=(0, 2))
+
+        # Only the preambles choose: idle data of one mode may look like the probes of another.
         templates, sizes = self.templates
-        delayed, snr = self._delayed(found, len(self.sync), self.count), sizes[..., None] * shares[paths] / 2
-        snr[math.ceil(found.available(len(self.sync), self.count) / CHUNK) :] = 0
-        energies = np.square(np.abs(templates @ delayed[..., paths]))
-        scores = (energies * snr / (1 + snr) - np.log1p(snr)).sum(axis=(0, 2))
+        scores = evidence(np.square(np.abs(templates @ delayed[..., paths])), sizes)
+        name, place, _ = self.options[scores.argmax()]
+        template, sizes = _unit_chunks(self._after(self.known[name], place)[None])
+        energies = np.square(np.abs(template @ delayed))
         # A steady tone may match a periodic preamble, but then it does so at every delay.
-        best = int(scores.argmax())
-        everywhere = np.square(np.abs(templates[:, best, None] @ delayed))[:, 0]
-        floor, own = np.maximum(np.median(everywhere, axis=1, keepdims=True), 1), snr[:, best]
-        if (energies[:, best] / floor * own / (1 + own) - np.log1p(own)).sum() < CERTAIN:
+        floor = np.maximum(np.median(energies, axis=-1, keepdims=True), 1)
+        if (total := float(evidence(energies[..., paths] / floor, sizes)[0])) < CERTAIN:
             return []
-        order = [index for index in np.argsort(-scores) if scores[index] > scores[best] - CLOSE]
-        return [self.options[index]._replace(score=float(scores[index])) for index in order]
+        order = [index for index in np.argsort(-scores) if scores[index] > scores.max() - CLOSE]
+        return [self.options[index]._replace(score=total) for index in order]
+
+    def _after(self, known: Array, place: int) -> Array:
+        rest = known[place + len(self.sync) :][: self.count]
+        return np.pad(rest, (0, self.count - len(rest)))
 
     def _delayed(self, found: tb.Detection, start: int, count: int) -> Array:
         """The samples (chunks, CHUNK, delays), at unit power in each chunk."""

@@ -69,10 +69,6 @@ class Window:
         width = tb.Constellation.of(self.mode.constellation).bits_per_symbol
         return Margins(*(width * count for count in self._neighbours))
 
-    @functools.cached_property
-    def tracker(self) -> tb.TrackingEstimator:
-        return tb.TrackingEstimator(self.burst, self.span, self.mode.constellation, segment=self.segment)
-
     def receiver(
         self, samples: tg.Wire, iterations: int, estimator: Any = "tracking", equalizer: Any = "block", **options: Any
     ) -> Received:
@@ -120,7 +116,11 @@ class Margins(tg.Rearrangement):
         return np.pad(values, [*[(0, 0)] * (values.ndim - 1), (self.before, self.after)])
 
     def backward(self, values: Array, rng: tg.Random) -> Array:
-        return values[..., self.before : values.shape[-1] - self.after].copy()
+        return values[..., self.inside].copy()
+
+    @property
+    def inside(self) -> slice:
+        return slice(self.before, -self.after)
 
     def same_as(self, other: tg.Rearrangement) -> bool:
         return self == other

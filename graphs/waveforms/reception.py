@@ -26,6 +26,7 @@ Ending = Literal["complete", "lost", "truncated"]
 FALSE_ALARM = 1e-5
 EVIDENT = 50.0  # The score from which a failure is reported. Idle data repeat, and so may score more than noise.
 TRIALS = 3  # Of modes, for a frame with a check.
+ALIGNED = 5000  # Symbols. Shorter frames share an estimate of the timing and the offset.
 PATIENCE = 23_000  # Symbols without a useful frame, after which a message is lost.
 SEAM = 96  # Bits at the end of a frame that are decoded again with the next.
 KNOWN = 30.0  # An LLR that leaves no doubt.
@@ -112,7 +113,7 @@ class Reception:
         failures = []
         for name, place, _ in candidates[:TRIALS]:
             mode, decode = self.waveform.modes[name], self.decoder(name, True)
-            reader = decode.aligned(dataclasses.replace(found, position=found.at(-place)), len(mode.preamble))
+            reader = self._aligned(dataclasses.replace(found, position=found.at(-place)), mode, 0)
             for view in _views(reader, mode):
                 frame = self._frame(view, name, 0, decode(view, len(mode.preamble)))
                 if frame.crc:
@@ -130,7 +131,7 @@ class Reception:
             start, decode = len(mode.preamble) + index * mode.length, self.decoder(name, index == 0)
             if index and not found.available(start, mode.length // 8):
                 break
-            reader = decode.aligned(found, start)
+            reader = self._aligned(found, mode, index)
             trials = [(decode(view, start), view) for view in (_views(reader, mode) if last < 0 else [reader])]
             decoded, reader = min(trials, key=lambda trial: float(expected_errors(trial[0].info)))
             frame = self._frame(reader, name, index, decoded)
@@ -147,6 +148,18 @@ class Reception:
         is_cut = not found.available(len(mode.preamble) + (last + 2) * mode.length - self.waveform.span, 1)
         yield from message.rest("truncated" if is_cut else "lost")
         return resume + message.is_complete * mode.length * found.clock
+
+    def _aligned(self, found: tb.Detection, mode: Mode, index: int) -> tb.Detection:
+        """`found`, steered to a frame of its message."""
+        span, count = self.waveform.span, -(-ALIGNED // mode.length)
+        if index >= count:
+            if index % count:
+                return found
+            start = len(mode.preamble) + (index + 1 - count) * mode.length
+            return found.aligned(np.tile(mode._known, count), span, start=start)
+        if not index and len(mode.preamble) >= ALIGNED:  # Over so long a time, the clock takes two steps.
+            found = found.aligned(mode.preamble, span)
+        return found.aligned(np.concatenate([mode.preamble, *[mode._known] * (index + 1)]), span)
 
     def _frame(self, reader: tb.Detection, name: str, index: int, decoded: Decoded) -> Frame:
         mode, has_check = self.waveform.modes[name], not isinstance(self.waveform.framing, EndMark)
@@ -202,7 +215,8 @@ class _Message:
         if self.code:
             both = np.concatenate([self.before, self.mode._repeated.combined(decoded.detected)])
             kept, self.before = max(kept - SEAM, 0), both[-len(self.before) :]
-            info = tb.BCJRDecoder(self.code, exact=False, extrinsic=False)(both).info[2 * SEAM - len(self.llr) + kept :]
+            info = tb.BCJRDecoder(self.code).compute(both[None], wanted=frozenset(["info"])).info[0]
+            info = info[2 * SEAM - len(self.llr) + kept :]
         self.llr = np.concatenate([self.llr[:kept], info])
         self.waiting.append(frame)
         is_useful = bool(expected_errors(self.llr[-frame.bits :]) < USELESS * frame.bits)

@@ -1,12 +1,10 @@
 """A code whose bits are sent several times, or in groups that choose among longer words, such as Walsh functions."""
 
-import dataclasses
 import functools
 from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 import turbograph as tg
 from turbograph.blocks.coding.bcjr import Algorithm
@@ -36,7 +34,7 @@ class RepeatedCode:
         return RepeatingEncoder(self)
 
     def decoder(self, algorithm: Algorithm = "log-map") -> tg.Block:
-        return CombiningDecoder(self, on_arrays(self.outer.decoder(algorithm)))
+        return CombiningDecoder(self, self.outer.decoder(algorithm))
 
     def sent(self, code_bits: Array) -> Array:
         """The bits on their way to the mapper."""
@@ -84,11 +82,6 @@ class RepeatedCode:
         return np.arange(count)[:, None] >> np.arange(count.bit_length() - 1)[::-1] & 1
 
 
-def on_arrays(decoder: Any) -> Any:
-    """A decoder that, as on wires, does not warn when its largest LLRs saturate."""
-    return dataclasses.replace(decoder, exact=False) if getattr(decoder, "exact", False) is None else decoder
-
-
 def _metrics(llr: Array, table: Array) -> Array:
     """The log-likelihoods (..., groups, rows) of the rows of a table of bits."""
     return llr.reshape(*llr.shape[:-1], -1, table.shape[1]) @ (0.5 - table.T)
@@ -97,9 +90,8 @@ def _metrics(llr: Array, table: Array) -> Array:
 def _bit_llrs(metrics: Array, table: Array) -> Array:
     """The a posteriori LLRs (..., groups x columns) of the table's bits. Equal columns are summed once."""
     columns, places = np.unique(table.T, axis=0, return_inverse=True)
-    llr = [
-        logsumexp(metrics[..., bits == 0], axis=-1) - logsumexp(metrics[..., bits == 1], axis=-1) for bits in columns
-    ]
+    rows = np.moveaxis(metrics, -1, 0)
+    llr = [np.logaddexp.reduce(rows[bits == 0]) - np.logaddexp.reduce(rows[bits == 1]) for bits in columns]
     return np.stack(llr, axis=-1)[..., places.ravel()].reshape(*metrics.shape[:-2], -1)
 
 
@@ -117,12 +109,26 @@ class Decoded(NamedTuple):
     extrinsic: tg.Extrinsic
 
 
-class CombiningDecoder(tg.Block):
+class Combiner(tg.Block):
+    code: RepeatedCode
+
+    def compute(self, llr: tg.LLR) -> tg.LLR:
+        return self.code.combined(llr)
+
+
+class Repeater(tg.Block):
+    code: RepeatedCode
+
+    def compute(self, llr: tg.LLR, outer: Annotated[tg.LLR, tg.Aside()]) -> tg.Extrinsic:
+        return self.code.extrinsic(llr, outer)
+
+
+class CombiningDecoder(tg.Subgraph):
     """The soft-in soft-out decoder of a `RepeatedCode`, around that of its outer code."""
 
     code: RepeatedCode
     outer: Any
 
-    def compute(self, llr: tg.LLR) -> Decoded:
-        decoded = connect(self.outer, {"llr": self.code.combined(llr)})
-        return Decoded(decoded["info"], self.code.extrinsic(llr, decoded["extrinsic"]))
+    def build(self, graph: tg.Graph, llr: tg.LLR) -> Decoded:
+        decoded = connect(self.outer, {"llr": Combiner(self.code)(llr)})
+        return Decoded(decoded["info"], Repeater(self.code)(llr, decoded["extrinsic"]))
