@@ -1,120 +1,127 @@
 """Figs. 1 to 3 of Chaufray, Loubaton and Chevalier on the WCDMA downlink, and the range of the estimator `bayes`."""
 
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from turbograph.engine.messages import Array
 from turbograph.experiments import Claim, Results, Study, plot_results
+from turbograph.graphs.figures.drawing import curves, finish
+from turbograph.graphs.figures.judging import (
+    AGREES,
+    FAR,
+    KNOWN,
+    LARGE,
+    OURS,
+    POSITIVE,
+    SIGNIFICANT,
+    SLIGHT,
+    each,
+    judged,
+    level,
+    needed,
+    printed,
+)
 from turbograph.graphs.wcdma_downlink import wcdma_downlink
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 MSE = "channel_mse"
-PILOT, CLASSICAL, CONSISTENT = "pilots (7)", "Wiener with (6)", "Wiener with (16)"
-CLASSICAL_GAP, GAP, POSITIVE = "(6), rank by (19)", "(16), rank by (19)", "(16), positive eigenvalues"
-TRUE, BAYES, KNOWN = "true Wiener", "bayes", "known channel"
-BAYES_MMSE, KNOWN_MMSE = "bayes, chip equalizer", "known channel, chip equalizer"
+PILOT, CLASSICAL, CONSISTENT = "pilots only (7)", "classical (6), full rank", "consistent (16), full rank"
+REDUCED, GAP, NONNEGATIVE = "classical (6), true rank", "consistent, rank by (19)", "consistent, positive eigenvalues"
+TRUE, BAYES = "true Wiener, slot by slot", "Bayesian"
+BAYES_MMSE, KNOWN_MMSE = "Bayesian, chip equalizer", f"{KNOWN}, chip equalizer"
+PATHS = 3
 VARIANTS: dict[str, dict[str, Any]] = {
     PILOT: {"estimator": "pilot"},
     CLASSICAL: {"estimator": "classical"},
     CONSISTENT: {"estimator": "consistent"},
-    CLASSICAL_GAP: {"estimator": "classical", "rank": "gap"},
+    # On (6), the rule (19) finds its gap in the null space of the receive filter, and removes no noise.
+    REDUCED: {"estimator": "classical", "rank": PATHS},
     GAP: {"estimator": "consistent", "rank": "gap"},
-    POSITIVE: {"estimator": "consistent", "rank": "positive"},
+    NONNEGATIVE: {"estimator": "consistent", "rank": "positive"},
     TRUE: {"estimator": "true-wiener"},
     BAYES: {"estimator": "bayes"},
     KNOWN: {"estimator": "known"},
     BAYES_MMSE: {"estimator": "bayes", "detector": "mmse"},
     KNOWN_MMSE: {"estimator": "known", "detector": "mmse"},
 }
+RULES = (GAP, NONNEGATIVE)
 
 
 def _sweep(study: Study, *names: str) -> Results:
     variants = {name: VARIANTS[name] for name in names}
-    return study.sweep(wcdma_downlink, "0:16:4", variants=variants, frames=8 if study.quick else 60)
+    return study.sweep(wcdma_downlink, "0:16:4", variants=variants, frames=8 if study.quick else 48)
 
 
-def _plot_mse(results: Results, ax: "Axes") -> None:
-    plot_results(results, MSE, ax=ax)
-    ax.set_ylim(top=20)  # Room for the legend.
-    ax.legend(fontsize="small", loc="upper right", ncols=2)
+def _lead(results: Results, name: str, over: str, metric: str = MSE, **where: Any) -> Array:
+    """How much lower one variant's metric is than another's, in dB, at each point."""
+    return level(results, over, metric, **where) - level(results, name, metric, **where)
 
 
-def _lead(results: Results, name: str, over: str, **where: Any) -> Array:
-    """How much less MSE one estimate has than another, in dB, at each point."""
-    ours, theirs = (results.curve(MSE, variant=variant, **where).value for variant in (name, over))
-    return 10 * np.log10(theirs / ours)
-
-
-def _within(claim: str, values: Array, least: float = -np.inf, most: float = np.inf, unit: str = "dB") -> Claim:
-    """A claim that holds if all `values` lie within the bounds."""
-    holds = bool(least <= values.min() and values.max() <= most)
-    return Claim(claim, f"{values.min():.2f} to {values.max():.2f} {unit}".strip(), holds)
+def _lead_above_8_db(results: Results, name: str, metric: str) -> Array:
+    return _lead(results, name, REDUCED, metric)[:, results.curve(metric, variant=name).x > 8]
 
 
 def chaufray_1(study: Study) -> list[Claim]:
     """MSE of the modified Wiener estimates."""
     results = _sweep(study, PILOT, CLASSICAL, CONSISTENT, TRUE, BAYES)
-    _plot_mse(results, study.axes()[0])
+    plot_results(results, MSE, ax=study.axes()[0])
+    finish(study)
     return [
-        _within("(6) gains next to nothing (under 0.5 dB)", _lead(results, CLASSICAL, PILOT), most=0.5),
-        _within("(16) gains 4 to 5 dB (within 0.5 dB)", _lead(results, CONSISTENT, PILOT), 3.5, 5.5),
-        _within("(16) stays far from the true Wiener estimate (over 3 dB)", _lead(results, TRUE, CONSISTENT), 3),
-        _within("Beyond the paper: bayes passes the true Wiener estimate", _lead(results, BAYES, TRUE), 0),
+        judged("The gain of (6) over the pilots is insignificant", _lead(results, CLASSICAL, PILOT), AGREES),
+        judged("(16) gains 4 to 5 dB over the pilots", _lead(results, CONSISTENT, PILOT), (4, 5)),
+        judged("(16) is poor beside the true Wiener estimate", _lead(results, TRUE, CONSISTENT), LARGE),
+        judged(
+            f"{OURS} the Bayesian estimate beats the slot-by-slot Wiener one", _lead(results, BAYES, TRUE), POSITIVE
+        ),
     ]
 
 
 def chaufray_2(study: Study) -> list[Claim]:
     """MSE of the reduced-rank Wiener estimates, and the ranks that the rules find."""
-    results = _sweep(study, PILOT, CLASSICAL_GAP, GAP, POSITIVE, TRUE, BAYES)
+    results = _sweep(study, PILOT, REDUCED, *RULES, TRUE, BAYES)
     left, right = study.axes(columns=2)
-    _plot_mse(results, left)
-    plot_results(results, "rank", ax=right)
-    right.axhline(3, color="0.25", linestyle=":", label="true rank")
-    right.set_ylim(0, 42)
-    right.legend(fontsize="small")
-
-    def leads(over: str) -> Array:
-        return np.array([_lead(results, name, over) for name in (GAP, POSITIVE)])
-
-    is_high = results.curve(MSE, variant=PILOT).x >= 8
-    bayes = np.minimum(_lead(results, BAYES, GAP), _lead(results, BAYES, POSITIVE))
+    plot_results(results, MSE, ax=left)
+    plot_results(results, "rank", ax=right).set(ylim=(0, 42), ylabel="mean rank, of 42")
+    right.axhline(PATHS, color="0.25", linewidth=0.8)
+    right.annotate("true rank", (0, PATHS), (0, 3), textcoords="offset points", fontsize="small")
+    finish(study, 3)
+    gains, bayes = each(_lead(results, n, PILOT) for n in RULES), each(_lead(results, BAYES, n) for n in RULES)
     return [
-        _within("Rank reduction takes 8 to 10 dB off the pilots' error (within 0.5 dB)", leads(PILOT), 7.5, 10.5),
-        _within("From 8 dB on, both rules on (16) beat rank reduction on (6)", leads(CLASSICAL_GAP)[:, is_high], 0),
-        _within("Beyond the paper: bayes leads the paper's best by 1 dB or more", bayes, 1),
+        judged("Rank reduction gains 8 to 10 dB over the pilots", gains, (8, 10)),
+        *(
+            judged(f"Above 8 dB, '{name}' beats rank reduction on (6)", _lead_above_8_db(results, name, MSE), POSITIVE)
+            for name in RULES
+        ),
+        judged(f"{OURS} the Bayesian estimate is far ahead of both rules", bayes, FAR),
     ]
 
 
 def chaufray_3(study: Study) -> list[Claim]:
     """BER of the RAKE with each estimate, and of the chip equalizer."""
     results = _sweep(study, *VARIANTS)
-    paper = [PILOT, CLASSICAL, CONSISTENT, CLASSICAL_GAP, GAP, POSITIVE, TRUE, KNOWN]
-    for ax, names in zip(study.axes(columns=2), [paper, [POSITIVE, BAYES, KNOWN, BAYES_MMSE, KNOWN_MMSE]], strict=True):
-        for name in names:
-            plot_results(results, "ber", ax=ax, where={"variant": name})
-    ber = {name: results.curve("ber", variant=name) for name in VARIANTS}
+    left, right = study.axes(columns=2)
+    curves(results, left, [PILOT, CLASSICAL, CONSISTENT, REDUCED, *RULES, TRUE, KNOWN], "ber")
+    curves(results, right, [NONNEGATIVE, BAYES, KNOWN, BAYES_MMSE, KNOWN_MMSE], "ber")
+    left.set(title="the paper's receivers", ylim=right.get_ylim())
+    right.set(title="beyond the paper")
+    finish(study, 3)
 
-    def ratio(name: str, over: str) -> Array:
-        return ber[name].value / ber[over].value
+    def lead(name: str, over: str) -> Array:
+        return _lead(results, name, over, "ber")
 
-    def loss(name: str, against: str) -> float:
-        return ber[name].required(0.05).value - ber[against].required(0.05).value
+    def gain(name: str, over: str) -> Array:
+        return needed(results, over, 0.05) - needed(results, name, 0.05)
 
-    wiener, rake, bayes = loss(TRUE, KNOWN), loss(KNOWN, KNOWN_MMSE), loss(POSITIVE, BAYES)
-    rules, rules_on_6 = (np.array([ratio(GAP, over), ratio(POSITIVE, over)]) for over in (CONSISTENT, CLASSICAL_GAP))
-    positive = float(np.mean(ratio(POSITIVE, GAP)))
+    high = each(_lead_above_8_db(results, name, "ber") for name in RULES)
     return [
-        Claim("The true Wiener estimate loses 2 dB (within 0.5 dB, at BER 0.05)", wiener, abs(wiener - 2) < 0.5, "dB"),
-        _within("(6) behaves like the pilots alone (BER ratio, within 5%)", ratio(CLASSICAL, PILOT), 0.95, 1.05, ""),
-        _within("(16) beats (6) (BER ratio)", ratio(CONSISTENT, CLASSICAL), most=1, unit=""),
-        _within("Both rank rules improve on (16) (BER ratio)", rules, most=1, unit=""),
-        Claim("The positive eigenvalues do slightly better than (19) (mean BER ratio)", positive, 0.8 < positive < 1),
-        _within("From 8 dB on, both beat rank reduction on (6)", rules_on_6[:, ber[GAP].x >= 8], most=1, unit=""),
-        Claim("Beyond the paper: bayes gains on the paper's best (at BER 0.05)", bayes, bayes > 0, "dB"),
-        Claim("Beyond the paper: the chip equalizer gains on the RAKE (at BER 0.05)", rake, rake > 0, "dB"),
+        judged("The true Wiener estimate loses 2 dB at BER 0.05", gain(KNOWN, TRUE), printed("2")),
+        judged("(6) has the BER of the pilots alone", lead(CLASSICAL, PILOT), AGREES),
+        judged("(16) has a significantly lower BER than (6)", lead(CONSISTENT, CLASSICAL), SIGNIFICANT),
+        judged("Both rank rules lower the BER of (16)", each(lead(name, CONSISTENT) for name in RULES), POSITIVE),
+        judged("The positive eigenvalues give a slightly lower BER than (19)", lead(NONNEGATIVE, GAP).mean(1), SLIGHT),
+        judged("Above 8 dB, both have a significantly lower BER than rank reduction on (6)", high, SIGNIFICANT),
+        judged(
+            f"{OURS} the Bayesian estimate gains on the paper's best at BER 0.05", gain(BAYES, NONNEGATIVE), POSITIVE
+        ),
+        judged(f"{OURS} the chip equalizer gains on the RAKE at BER 0.05", gain(KNOWN_MMSE, KNOWN), POSITIVE),
     ]
 
 
@@ -135,4 +142,4 @@ def chaufray_bayes(study: Study) -> list[Claim]:
         ax.set_xticks([15, 60, 240, 960], labels=["15", "60", "240", "960"])
         ax.set_title(f"$E_b/N_0$ = {ebn0_db} dB")
         leads += [_lead(results, BAYES, PILOT, axis="slots", speed_kmh=speed) for speed in speeds]
-    return [_within("Beyond the paper: bayes is never worse than the pilots alone", np.array(leads), 0)]
+    return [judged(f"{OURS} the Bayesian estimate always beats the pilots alone", each(leads), POSITIVE)]

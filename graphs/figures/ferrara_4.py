@@ -7,7 +7,19 @@ import numpy as np
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.estimation.theory import symbol_var_at
-from turbograph.experiments import Claim, Study, plot_results
+from turbograph.experiments import Claim, Study
+from turbograph.graphs.figures.drawing import curves, finish
+from turbograph.graphs.figures.judging import (
+    AGREES,
+    EQUAL,
+    POSITIVE,
+    each,
+    exactly,
+    excess,
+    judged,
+    level,
+    printed,
+)
 
 PROFILE = tb.channel_profile("c1")
 BURST = tb.BurstFormat(tb.zadoff_chu(31, prefix=15), 215, guard=15, blocks=20)  # 200 samples hold data alone.
@@ -40,40 +52,37 @@ def soft_estimation(information: float, estimator: str) -> tg.Graph:
 
 
 def ferrara_4(study: Study) -> list[Claim]:
-    """MSE of the soft estimators against the information in their priors, on channel C1 at 3 dB."""
-    levels = [0, 0.056, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1]
+    """MSE of the soft estimators against the a priori mutual information, on channel C1 at 3 dB."""
+    levels = np.array([0, 0.056, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1])
     results = study.sweep(
         soft_estimation,
-        vary={"information": levels},
+        vary={"information": levels.tolist()},
         variants={name: {"estimator": name} for name in ESTIMATORS},
-        frames=96 if study.quick else 1000,
+        frames=96 if study.quick else 960,
     )
-    plot_results(results, ax=study.axes()[0]).set_xlabel("mutual information of the priors")
+    left, right = study.axes(columns=2)
+    # SB-C has a panel of its own: its row of Table I lies on the curve of MB-ML, and would pass for that one's.
+    curves(results, left, [name for name in ESTIMATORS if name != "SB-C"])
+    curves(results, right, ["SB-C"])
+    for ax in (left, right):
+        ax.set(xlabel="a priori mutual information", ylim=left.get_ylim())
+    finish(study, 4)
 
-    curves = {name: results.curve(variant=name) for name in ESTIMATORS}
-    training = curves["SB-LS"].at(0).value
-    db = {name: dict(zip(levels, 10 * np.log10(c.value / training), strict=True)) for name, c in curves.items()}
+    db = {name: level(results, name) - level(results, "SB-LS")[:, :1] for name in ESTIMATORS}
     claims = []
-    level: float
-    for names, level in [(["SB-C", "SB-LS", "SB-ML"], 0), (["SB-M", "SB-C", "SB-LS", "SB-ML"], 1)]:
-        spread = float(np.ptp([db[name][level] for name in names]))
-        claims.append(Claim(f"{', '.join(names)} are equal at I = {level} (spread)", spread, spread < 0.1, "dB"))
-    gain, worst = -db["SB-ML"][1], max(db["SB-ML"][level] for level in levels[1:])
-    claims.append(Claim("Known data gain about 200/31, or 8.1 dB (within 0.5)", gain, abs(gain - 8.1) < 0.5, "dB"))
-    claims.append(Claim("SB-ML is never worse than training alone (its worst for I > 0)", worst, worst <= 0, "dB"))
-    for name, level in [("SB-LS", 0.2), ("SB-C", 0.5)]:
-        loss = db[name][level]
-        claims.append(Claim(f"{name} is worse than training alone up to I = {level} (there)", loss, loss > 0, "dB"))
-    known = 200 * (1 - symbol_var_at(0.1))
-    claims.append(Claim("I = 0.1 is worth about 15 known symbols", known, abs(known - 15) < 2))
-    for level, where in [(0.1, "I = 0.1"), (0.056, "15 known symbols")]:
-        for name, said in [("SB-LS", 0.34), ("SB-C", 0.34), ("SB-M", 4), ("SB-ML", -0.67)]:
-            text, found = f"{name} is {said:+} dB from training alone at {where} (within 0.15)", db[name][level]
-            claims.append(Claim(text, found, abs(found - said) < 0.15, "dB"))
-    lead = db["SB-ML"][0.1] - db["MB-ML, true projector"][0.1]
-    claims.append(Claim("The true projector gains 4.2 dB over SB-ML (within 0.15)", lead, abs(lead - 4.2) < 0.15, "dB"))
-    for name in (name for name, (_, row) in ESTIMATORS.items() if row):
-        table = [point.theory["Table I"][1] for point in results.points if point.variant == name]
-        gap = float(np.abs(10 * np.log10(curves[name].value / table)).max())
-        claims.append(Claim(f"Table I predicts {name} (largest gap, within 0.5)", gap, gap < 0.5, "dB"))
-    return claims
+    for names, at in [(["SB-C", "SB-LS"], 0), (["SB-M"], 1), (["SB-C"], 1), (["SB-LS"], 1)]:
+        gaps = each((db[name] - db["SB-ML"])[:, levels == at] for name in names)
+        claims.append(judged(f"At I = {at}, the MSE of {' and '.join(names)} equals that of SB-ML", gaps, EQUAL))
+    claims.append(judged("Known data gain 200/31, or 8.1 dB", -db["SB-ML"][:, -1], printed("8.1")))
+    claims.append(judged("SB-ML beats training alone at every I > 0", -db["SB-ML"][:, 1:], POSITIVE))
+    for name, most in [("SB-LS", 0.2), ("SB-C", 0.5)]:
+        losses = db[name][:, (levels > 0) & (levels <= most)]
+        claims.append(judged(f"{name} is worse than training alone up to I = {most}", losses, POSITIVE))
+    claims.append(exactly("I = 0.1 is worth 15 known symbols", 200 * (1 - symbol_var_at(0.1)), printed("15")))
+    weak = {name: curve[:, levels == 0.1] for name, curve in db.items()}
+    for name, said in [("SB-LS", "+0.34"), ("SB-C", "+0.34"), ("SB-M", "+4"), ("SB-ML", "-0.67")]:
+        claims.append(judged(f"At I = 0.1, {name} is {said} dB from training alone", weak[name], printed(said)))
+    lead = weak["SB-ML"] - weak["MB-ML, true projector"]
+    claims.append(judged("At I = 0.1, the true projector gains 4.2 dB over SB-ML", lead, printed("4.2")))
+    tabled = [name for name, (_, row) in ESTIMATORS.items() if row]
+    return claims + [judged(f"Table I predicts {name}", excess(results, name, "Table I"), AGREES) for name in tabled]

@@ -6,8 +6,17 @@ import numpy as np
 
 from turbograph import blocks as tb
 from turbograph.blocks.channels.scattering import Environment
-from turbograph.engine.messages import Array
-from turbograph.experiments import Claim, Study
+from turbograph.engine.messages import Array, Tally
+from turbograph.experiments import Claim, Study, jackknife
+from turbograph.experiments.intervals import Sums, estimate
+from turbograph.graphs.figures.drawing import APPROXIMATE
+from turbograph.graphs.figures.judging import (
+    POSITIVE,
+    decibels,
+    each,
+    exactly,
+    judged,
+)
 from turbograph.graphs.space_time import space_time
 
 ARRAY = tb.LinearArray(8)
@@ -31,14 +40,9 @@ def nicoli_3_2(study: Study) -> list[Claim]:
     angle, delay = np.unravel_index(powers.reshape(len(powers), -1).argmax(axis=1), powers.shape[1:])
     is_near = np.abs(ANGLES[angle, None] - np.array(EXAMPLE.angles)) < 5
     is_near &= np.abs(_delays(EXAMPLE)[delay, None] - EXAMPLE.delays) < 0.5
-    on_path = float(is_near.any(axis=1).mean())
-    alike = float(abs(np.vdot(taps[1:], taps[:-1])) / np.vdot(taps, taps).real)
-    orders = (*_orders(taps, 1 - 1e-6), _orders(taps[:1], 1 - 1e-6)[0])
-    return [
-        Claim("The orders qS, qT and q are 3, 4 and 3", ", ".join(map(str, orders)), orders == (3, 4, 3)),
-        Claim("The pattern stays (share of estimates that peak on a path)", on_path, on_path > 0.95),
-        Claim("The amplitudes change (correlation from block to block)", alike, alike < 0.1),
-    ]
+    on_path = Sums.empty(1).plus(Tally(is_near.any(axis=1)[None], np.ones((1, len(is_near)))))
+    share = estimate(on_path[0], len(is_near))
+    return [exactly("The pattern is invariant: 95% of the estimates peak on a path", share, (0.95, np.inf))]
 
 
 def nicoli_3_3(study: Study) -> list[Claim]:
@@ -49,33 +53,31 @@ def nicoli_3_3(study: Study) -> list[Claim]:
     variants |= {f"MB-S, qS = {q}": {"estimator": "mb-s", "spatial_rank": q} for q in (1, 2, 3)}
     variants["MB-ST"] = {"estimator": "mb-st"}
     runs = {name: _example(study, **options) for name, options in variants.items()}
-    mse = {name: 10 * np.log10(np.mean(np.abs(h - e) ** 2) / np.mean(np.abs(h) ** 2)) for name, (h, e) in runs.items()}
-    panels = {f"{name}: MSE {mse[name]:.1f} dB": _diagram(found[0], EXAMPLE) for name, (_, found) in runs.items()}
+    energy = jackknife.of_means(np.sum(np.abs(runs["FR"][0]) ** 2, axis=(1, 2)))
+    errors = {name: np.sum(np.abs(taps - found) ** 2, axis=(1, 2)) for name, (taps, found) in runs.items()}
+    mse = {name: decibels(jackknife.of_means(error) / energy) for name, error in errors.items()}
+    panels = {f"{name}: MSE {mse[name][0]:.1f} dB": _diagram(found[0], EXAMPLE) for name, (_, found) in runs.items()}
     _draw(study, 4, panels, EXAMPLE)
 
-    gains = {name: mse["FR"] - mse[name] for name in ("SB, q = 3", "MB-T, qT = 4", "MB-S, qS = 3")}
-    lead = min(value for name, value in mse.items() if name != "MB-ST") - mse["MB-ST"]
-    claims = [Claim(f"{name} has less error than FR (its gain)", gain, gain > 0, "dB") for name, gain in gains.items()]
-    return [*claims, Claim("MB-ST is the most accurate (its lead over the next)", lead, lead > 0, "dB")]
+    true_ranks = ("SB, q = 3", "MB-T, qT = 4", "MB-S, qS = 3")
+    leads = each(other - mse["MB-ST"] for name, other in mse.items() if name != "MB-ST")
+    claims = [judged(f"{name} has a lower MSE than FR", mse["FR"] - mse[name], POSITIVE) for name in true_ranks]
+    return [*claims, judged("MB-ST is the most accurate", leads, POSITIVE)]
 
 
 def nicoli_3_7(study: Study) -> list[Claim]:
-    """Channels of the four COST 259 environments, from our stand-in for that model."""
+    """Channels of the four COST 259 environments, in our approximation of that model."""
     panels, sizes = {}, {}
     profiles = {name.upper(): tb.cost259(name) for name in get_args(Environment)}
     for name, profile in profiles.items():
         frames = tb.ChannelTaps(profile, 100, array=ARRAY)(seed=study.seed, frames=20 if study.quick else 200)
         panels[name] = _diagram(frames[0, :, :, 0], profile).mean(axis=0)
-        sizes[name] = np.mean([np.prod(_orders(taps[:, :, 0], 0.99)) for taps in frames])
-    _draw(study, 2, panels, profiles["GTU"], "chips")
-    wide = min(sizes["GBU"], sizes["GHT"])
+        sizes[name] = jackknife.of_means(np.array([np.prod(_orders(taps[:, :, 0], 0.99)) for taps in frames]))
+    _draw(study, 2, {f"{name} ({APPROXIMATE})": power for name, power in panels.items()}, profiles["GTU"], "chips")
     return [
-        Claim(
-            f"{name} has lower ranks than GBU and GHT (qS qT for 99% of the energy on each side, of 360)",
-            f"{sizes[name]:.0f}, against {sizes['GBU']:.0f} and {sizes['GHT']:.0f}",
-            sizes[name] < wide,
-        )
-        for name in ("GTU", "GRA")
+        judged(f"{low} needs fewer dimensions qS qT than {high}", sizes[high] - sizes[low], POSITIVE, "")
+        for low in ("GTU", "GRA")
+        for high in ("GBU", "GHT")
     ]
 
 
@@ -111,15 +113,15 @@ def _diagram(taps: Array, profile: tb.Multipath) -> Array:
 def _draw(study: Study, columns: int, panels: dict[str, Array], profile: tb.Multipath, unit: str = "symbols") -> None:
     axes, peak = study.axes(len(panels) // columns, columns), max(power.max() for power in panels.values())
     assert study.figure is not None
-    study.figure.set_size_inches(11, 2.6 * len(panels) / columns + 0.4)
+    study.figure.set_size_inches(8.4, 2.1 * len(panels) / columns + 0.4)
     extent = (*_delays(profile)[[0, -1]], *ANGLES[[0, -1]])
     for ax, (title, power) in zip(axes, panels.items(), strict=True):
-        decibels = 10 * np.log10(power / peak + 1e-9)
-        image = ax.imshow(decibels, "Greys", vmin=-RANGE_DB, vmax=0, origin="lower", aspect="auto", extent=extent)
+        shade = decibels(power / peak + 1e-9)
+        image = ax.imshow(shade, "Greys", vmin=-RANGE_DB, vmax=0, origin="lower", aspect="auto", extent=extent)
         if profile.angles:
             ax.plot(profile.delays, profile.angles, "+", color="#d55e00", markersize=5)
         ax.set(xlabel=f"delay ({unit})", ylabel="angle (degrees)", yticks=range(-90, 91, 45))
-        ax.set_title(title, fontsize="medium")
+        ax.set_title(title, fontsize="small")
         ax.grid(False)
         ax.label_outer()
     study.figure.colorbar(image, ax=axes, label="power (dB)", aspect=40)

@@ -6,7 +6,17 @@ import numpy as np
 
 import turbograph as tg
 from turbograph import blocks as tb
-from turbograph.experiments import Claim, Results, Study, plot_results
+from turbograph.experiments import Claim, Study, plot_results
+from turbograph.graphs.figures.drawing import finish
+from turbograph.graphs.figures.judging import (
+    AGREES,
+    POSITIVE,
+    each,
+    excess,
+    judged,
+    level,
+    printed,
+)
 from turbograph.graphs.parts.choosing import Estimator
 from turbograph.graphs.space_time import space_time
 
@@ -24,66 +34,58 @@ def trained(snr_db: float = 20, blocks: int = 40, estimator: Estimator = "fr") -
 
 def nicoli_3_4(study: Study) -> list[Claim]:
     """MSE of the training-based estimators in correlated noise, against the SNR and the number of blocks."""
-    frames, counts = (96, [1, 3, 10, 30]) if study.quick else (200, [1, 2, 5, 10, 20, 30, 60])
+    frames, counts = 32 if study.quick else 192, [1, 2, 5, 10, 20, 30, 60]
     by_snr = study.sweep(trained, vary={"snr_db": [0, 10, 20, 30]}, variants=METHODS, frames=frames // 2)
     by_blocks = study.sweep(trained, vary={"blocks": counts}, variants=METHODS, frames=frames)
     left, right = study.axes(columns=2)
-    plot_results(by_snr, MSE, ax=left).set(title="40 blocks", xlabel="SNR (dB)", ylabel="MSE")
-    plot_results(by_blocks, MSE, ax=right).set(title="SNR 20 dB", ylabel="MSE")
-    right.legend().remove()  # The left one serves both.
+    plot_results(by_snr, MSE, ax=left).set(title="40 blocks")
+    plot_results(by_blocks, MSE, ax=right).set(title="SNR 20 dB", xlabel="number of blocks")
+    finish(study, 6)
 
-    mse, bound = ({name: _decibels(by_blocks, variant=name, blocks=30)[part] for name in METHODS} for part in (0, 1))
-    excess = {name: mse[name] - bound[name] for name in METHODS}
-    claims = [
-        Claim(f"{name} meets Table 3.1 (within 0.3 dB)", excess[name], abs(excess[name]) < 0.3, "dB")
-        for name in ("FR", "SB")
-    ]
-    margin = min(mse["FR"] - mse["SB"], *(min(mse["SB"] - mse[n], mse[n] - mse["MB-ST"]) for n in ("MB-S", "MB-T")))
-    claims.append(
-        Claim("FR > SB > MB-S, MB-T > MB-ST, as (3.30) and (3.31) say (least step)", margin, margin > 0, "dB")
-    )
-    return claims + [
-        Claim(f"{name} reaches its bound with 30 blocks (within 0.5 dB)", excess[name], excess[name] < 0.5, "dB")
-        for name in ("MB-S", "MB-T", "MB-ST")
+    mse = {name: level(by_blocks, name)[:, counts.index(30)] for name in METHODS}
+    above = {name: excess(by_blocks, name)[:, counts.index(30)] for name in METHODS}
+    order = [("FR", "SB"), ("SB", "MB-S"), ("SB", "MB-T"), ("MB-S", "MB-ST"), ("MB-T", "MB-ST")]
+    steps = each(mse[worse] - mse[better] for worse, better in order)
+    return [
+        *(judged(f"Table 3.1 predicts {name}", above[name], AGREES) for name in ("FR", "SB")),
+        judged("FR > SB > MB-S, MB-T > MB-ST in MSE, as (3.30) and (3.31) say", steps, POSITIVE),
+        *(
+            judged(f"{name} reaches its bound with 30 blocks", above[name], AGREES)
+            for name in ("MB-S", "MB-T", "MB-ST")
+        ),
     ]
 
 
-def aided(information: float = 1, data_samples: int = 200, estimator: Estimator = "fr", told: bool = False) -> tg.Graph:
+def aided(
+    information: float = 1, data_samples: int = 200, estimator: Estimator = "fr", true_subspaces: bool = False
+) -> tg.Graph:
     """The setting of Fig. 3.5."""
     return space_time(
-        12 - ARRAY_GAIN_DB, estimator=estimator, data=data_samples + 15, true_subspaces=told, information=information
+        12 - ARRAY_GAIN_DB,
+        estimator=estimator,
+        data=data_samples + 15,
+        true_subspaces=true_subspaces,
+        information=information,
     )
 
 
 def nicoli_3_5(study: Study) -> list[Claim]:
-    """MSE of the soft estimators, against the priors' mutual information and the number of data symbols."""
+    """MSE of the soft estimators, against the a priori mutual information and the number of data symbols."""
+    ideal = "MB-ST, true subspaces"
     variants: dict[str, dict[str, Any]] = {"FR": {}, "SB": {"estimator": "sb"}, "MB-ST": {"estimator": "mb-st"}}
-    variants["MB-ST, true subspaces"] = {"estimator": "mb-st", "told": True}
-    frames, levels = (32, [0, 0.1, 0.4, 0.8, 1]) if study.quick else (200, [0, 0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1])
+    variants[ideal] = {"estimator": "mb-st", "true_subspaces": True}
+    frames, levels = 64 if study.quick else 320, [0, 0.02, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 1]
     results = study.sweep(aided, vary={"information": levels}, variants=variants, frames=frames)
-    pairs = {
-        f"{name}, I = {level}": variants[name] | {"information": level}
-        for name in ("FR", "MB-ST, true subspaces")
-        for level in (0.4, 1)
-    }
-    by_data = study.sweep(aided, vary={"data_samples": [25, 50, 100, 200, 400]}, variants=pairs, frames=frames // 4)
     left, right = study.axes(columns=2)
-    plot_results(results, MSE, ax=left).set(title="200 data symbols", xlabel="mutual information I", ylabel="MSE")
-    plot_results(by_data, MSE, ax=right).set(xlabel="data symbols", ylabel="MSE")
+    plot_results(results, MSE, ax=left).set(title="200 data symbols", xlabel="a priori mutual information")
+    lengths = {"data_samples": [25, 50, 100, 200, 400]}
+    by_data = study.sweep(aided, parameters={"information": 0.8}, vary=lengths, variants=variants, frames=frames // 4)
+    plot_results(by_data, MSE, ax=right).set(title="a priori mutual information 0.8", xlabel="data symbols")
+    finish(study, 5)
 
     claims = []
     for name in ("FR", "MB-ST"):
-        mse = 10 * np.log10(results.curve(MSE, variant=name).value)
-        gain, rise = mse[0] - mse[-1], np.max(mse[1:] - mse[0])
-        claims.append(Claim(f"{name} gains about 9 dB from I = 0 to 1 (within 1 dB)", gain, abs(gain - 9) < 1, "dB"))
-        claims.append(Claim(f"{name} improves with any I (its worst against I = 0)", rise, rise < 0.1, "dB"))
-    for name in ("FR", "MB-ST, true subspaces"):
-        gap = max(abs(np.subtract(*_decibels(results, variant=name, information=level))) for level in levels)
-        claims.append(Claim(f"{name} meets Table 3.2 (within 0.5 dB at each I)", gap, gap < 0.5, "dB"))
-    return claims
-
-
-def _decibels(results: Results, **where: Any) -> tuple[float, float]:
-    """The measured MSE of one point, and its closed form."""
-    ((point,),) = results._families(None, where).values()
-    return 10 * np.log10(point.estimate(MSE).value), 10 * np.log10(point.theory["closed form"][1])
+        gains = level(results, name)[:, :1] - level(results, name)[:, 1:]
+        claims.append(judged(f"{name} gains 9 dB from I = 0 to 1", gains[:, -1], printed("9")))
+        claims.append(judged(f"{name} beats training alone at every I > 0", gains, POSITIVE))
+    return claims + [judged(f"Table 3.2 predicts {name}", excess(results, name), AGREES) for name in ("FR", ideal)]

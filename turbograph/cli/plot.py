@@ -5,6 +5,8 @@ from pathlib import Path
 from turbograph.cli import options
 from turbograph.errors import InputError, blaming
 from turbograph.experiments import load_results, plot_references, plot_results, style, values
+from turbograph.experiments.axes import label_of
+from turbograph.experiments.labels import label_in_words
 from turbograph.experiments.results import Results
 
 
@@ -64,5 +66,5 @@ def _labels(runs: list[Results], folders: tuple[Path, ...]) -> list[str]:
         labels = [run.graph for run in runs]
     else:
         differing = [name for name in fixed[0] if any(own.get(name) != fixed[0][name] for own in fixed)]
-        labels = [", ".join(f"{name}={values.shown(own.get(name))}" for name in differing) for own in fixed]
+        labels = [label_in_words(", ".join(label_of(name, own.get(name)) for name in differing)) for own in fixed]
     return labels if len(set(labels)) == len(labels) else [str(folder) for folder in folders]

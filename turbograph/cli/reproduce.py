@@ -22,11 +22,11 @@ def reproduce(
     json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Run a paper's figure, draw it, and check each of the paper's claims.
+    """Run a paper's figure, draw it, and judge each of the paper's claims: it holds, fails or is undecided.
 
     Args:
         figure: A name from `turbograph list`, file.py:function, or "all".
-        quick: Use fewer frames and points, to take under a minute for a figure.
+        quick: Use fewer frames, to take under a minute for a figure. More claims are then undecided.
     """
     documents: list[dict[str, Any]] = []
     with options.output_folder(out, figure.rpartition(":")[2]) as folder:

@@ -10,8 +10,9 @@ from turbograph.convergence.curves import TransferCurve
 from turbograph.engine.arguments import checked
 from turbograph.engine.messages import Array
 from turbograph.errors import require_choice
-from turbograph.experiments.style import axes_or_new, line_style, plain
-from turbograph.experiments.tables import joined, title_of
+from turbograph.experiments.labels import axis_title, label_in_words
+from turbograph.experiments.style import BAND_LAYER, axes_or_new, draw_interval, line_style, place_of, plain
+from turbograph.experiments.tables import joined
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,11 +43,18 @@ def plot_chart(
     ax, (first, second) = axes_or_new(ax), chart.curves
     index = _style_of(ax, chart)
     style = line_style(index)
-    _draw_curve(ax, first, joined(first.name, chart.label), style, band)
+    _draw_curve(ax, first, joined(first.name, label_in_words(chart.label)), style, band)
     twins = [line for line in ax.lines if line.get_gid() == "second"]
     shared = next((line for line in twins if np.allclose(line.get_xdata(), second(_SMOOTH), atol=5e-3)), None)
     if shared is None:
-        _draw_curve(ax, second, joined(second.name, chart.label), line_style(index, dash=1), band, is_swapped=True)
+        _draw_curve(
+            ax,
+            second,
+            joined(second.name, label_in_words(chart.label)),
+            line_style(index, dash=1),
+            band,
+            is_swapped=True,
+        )
     else:
         _make_common(shared, second.name)
     if trajectory:
@@ -80,19 +88,19 @@ def plot_iterations(chart: ExitChart, metric: str = INFORMATION, *, ax: "Axes | 
     for dash, (name, direction, predicted) in enumerate(lines):
         value, low, high = measured[name]
         value, style = np.where(is_log & (value <= 0), np.nan, value), line_style(index, dash)
-        ax.plot(passes, value, label=None if dash else plain(chart.label or "measured"), **style)
+        ax.plot(passes, value, label=None if dash else plain(label_in_words(chart.label) or "measured"), **style)
         if direction:
             _key(ax, plain(direction), linestyle=style["linestyle"], linewidth=style["linewidth"])
+        draw_interval(ax, passes, value, low, high, style["color"])
         limits = ax.dataLim.frozen()
-        ax.errorbar(passes, value, [value - low, high - value], fmt="none", ecolor=style["color"], elinewidth=0.7)
         if predicted is not None:
             ax.plot(passes, predicted, color=style["color"], marker="_", **_PREDICTED)
-        if is_log:  # An interval or a prediction may reach down many decades, and must not stretch the axis.
+        if is_log:  # A prediction may reach down many decades, and must not stretch the axis.
             ax.dataLim.y0 = max(ax.dataLim.y0, limits.y0 / 10)
     if any(predicted is not None and np.isfinite(predicted).any() for *_, predicted in lines):
         _key(ax, "predicted", **_PREDICTED)
     ax.autoscale_view()
-    ax.set(xlabel="iteration", ylabel="mutual information" if metric == INFORMATION else plain(title_of(metric)))
+    ax.set(xlabel="iteration", ylabel="mutual information" if metric == INFORMATION else axis_title(metric))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return _with_legend(ax)
 
@@ -105,8 +113,8 @@ def plot_against_prior(chart: ExitChart, metric: str, *, ax: "Axes | None" = Non
     ax, curve = axes_or_new(ax), owners[metric]
     values = curve.metrics[metric]
     shown = np.where(_scale_for(ax, metric, values) & (values <= 0), np.nan, values)
-    ax.plot(curve.ia, shown, label=plain(chart.label or curve.name), **line_style(_style_of(ax, chart)))
-    ax.set(xlim=(0, 1), xlabel=f"$I_A$ of {plain(curve.name)}", ylabel=plain(title_of(metric)))
+    ax.plot(curve.ia, shown, label=plain(label_in_words(chart.label) or curve.name), **line_style(_style_of(ax, chart)))
+    ax.set(xlim=(0, 1), xlabel=f"$I_A$ of {plain(curve.name)}", ylabel=axis_title(metric))
     return _with_legend(ax)
 
 
@@ -118,7 +126,9 @@ def _draw_curve(
     (line,) = ax.plot(*xy, label=plain(label), **marks, **style)
     if band:
         fill = ax.fill_betweenx if is_swapped else ax.fill_between
-        vars(line)["band"] = fill(curve.ia, *curve.band(band), color=style["color"], alpha=0.15, linewidth=0)
+        vars(line)["band"] = fill(
+            curve.ia, *curve.band(band), color=style["color"], alpha=0.15, linewidth=0, zorder=BAND_LAYER
+        )
         unit = "frames" if curve.by_frame.shape[1] == 1 else "code words"
         _key(ax, f"{band:.0%} of {unit}", linewidth=8, alpha=0.2, solid_capstyle="butt")
 
@@ -142,11 +152,11 @@ def _scale_for(ax: "Axes", metric: str, values: Array) -> bool:
 
 
 def _style_of(ax: "Axes", chart: ExitChart) -> int:
-    """A chart keeps its colour and marker in all panels of a figure."""
-    drawn: list[ExitChart] = vars(ax.figure).setdefault("exit_charts", [])
-    if chart not in drawn:
-        drawn.append(chart)
-    return drawn.index(chart)
+    """A chart keeps its colour and marker in all panels of a figure, and shares them with a sweep of its label."""
+    styles: list[tuple[ExitChart, int]] = vars(ax.figure).setdefault("exit_charts", [])
+    if not any(drawn is chart for drawn, _ in styles):
+        styles.append((chart, place_of(ax, "receivers", label_in_words(chart.label), {index for _, index in styles})))
+    return next(index for drawn, index in styles if drawn is chart)
 
 
 def _key(ax: "Axes", label: str, **style: Any) -> None:

@@ -18,7 +18,7 @@ def _rendered(graph: Graph, suffix: str) -> bytes:
     if suffix == ".dot":
         return dot(graph).encode()
     picture, buffer = figure(graph), io.BytesIO()
-    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "turbograph"}):
+    with mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "turbograph", "pdf.fonttype": 42}):
         picture.savefig(buffer, format=suffix[1:], dpi=min(130, _MOST_PIXELS / max(picture.get_size_inches())))
     return buffer.getvalue()
 

@@ -111,7 +111,8 @@ class Dispatcher:
             point = dataclasses.replace(point, _sums={m: Sums.empty(len(t.total)) for m, t in tallies.items()})
         while not point.ended and point.frames < start + offered:
             count = self.stop.may_take(point, tallies)
-            sums = {m: point._sums[m].plus(Tally(t.total[:, :count], t.weight[:, :count])) for m, t in tallies.items()}
+            taken = {m: Tally(t.total[:, :count], t.weight[:, :count]) for m, t in tallies.items()}
+            sums = {m: point._sums[m].plus(tally, point.frames) for m, tally in taken.items()}
             tallies = {m: Tally(t.total[:, count:], t.weight[:, count:]) for m, t in tallies.items()}
             seconds = point.seconds + outcome.seconds * count / offered / workers
             point = dataclasses.replace(point, frames=point.frames + count, seconds=seconds, _sums=sums)

@@ -17,6 +17,7 @@ TAIL = 0.025
 _ONE_DRAW = 9.68
 # Set by simulation, for bursts of geometric and log-normal size and for Rayleigh fading.
 _DOUBT = 8.0
+GROUPS = 16  # Frame n belongs to group n mod GROUPS, at every point of a sweep.
 
 
 class Estimate(NamedTuple):
@@ -54,12 +55,14 @@ class Sums:
     """The `Moments` of a metric for each iteration, shaped (iterations, moments)."""
 
     table: Array
+    groups: Array | None = None
+    """The total and the weight of each group of frames, (2, iterations, GROUPS). The first release kept none."""
 
     @classmethod
     def empty(cls, iterations: int) -> "Sums":
-        return cls(np.zeros((iterations, len(Moments._fields))))
+        return cls(np.zeros((iterations, len(Moments._fields))), np.zeros((2, iterations, GROUPS)))
 
-    def plus(self, tally: Tally) -> "Sums":
+    def plus(self, tally: Tally, first_frame: int = 0) -> "Sums":
         """With more frames, shaped (iterations, frames)."""
         total, weight = (np.asarray(part, float) for part in tally)
         uncountable = (total != np.rint(total)) | (weight != np.rint(weight)) | (total < 0) | (total > weight)
@@ -67,7 +70,14 @@ class Sums:
         terms[..., 0] += self.table[:, :-1]
         # cumsum adds in order, where sum adds in pairs: even the rounding is the same however the frames were cut.
         sums = np.cumsum(terms, axis=-1, out=terms)[..., -1]
-        return Sums(np.column_stack([sums, np.maximum(self.table[:, -1], total.max(axis=1))]))
+        table = np.column_stack([sums, np.maximum(self.table[:, -1], total.max(axis=1))])
+        if self.groups is None:
+            return Sums(table)
+        start, frames = first_frame % GROUPS, total.shape[1]
+        dealt = np.zeros((2, len(table), math.ceil((start + frames) / GROUPS), GROUPS))
+        dealt.reshape(2, len(table), -1)[..., start : start + frames] = total, weight
+        dealt[:, :, 0] += self.groups
+        return Sums(table, np.cumsum(dealt, axis=2, out=dealt)[:, :, -1].copy())
 
     def __len__(self) -> int:
         return len(self.table)

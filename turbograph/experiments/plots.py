@@ -7,10 +7,20 @@ import numpy as np
 
 from turbograph.engine.arguments import checked
 from turbograph.errors import InputError
-from turbograph.experiments.axes import EBN0, ESN0, are_numbers, is_in_db
+from turbograph.experiments.axes import are_numbers, is_in_db
+from turbograph.experiments.labels import axis_title, label_in_words
 from turbograph.experiments.results import Curve, Point, Results, curve_through
-from turbograph.experiments.style import axes_or_new, line_style, plain
-from turbograph.experiments.tables import joined, spaced, title_of
+from turbograph.experiments.style import (
+    CLOSED_FORM_DASHES,
+    DASHES,
+    KEY_COLOUR,
+    axes_or_new,
+    draw_interval,
+    line_style,
+    place_of,
+    plain,
+)
+from turbograph.experiments.tables import joined, spaced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,8 +29,6 @@ MOST_ITERATIONS = 6
 MOST_IN_LEGEND = 24  # More would hide the plot.
 ITERATION = "iteration"
 _NO_ERRORS, _THEORY = "no errors", "theory: "
-_AXIS_TITLES = {EBN0: "$E_b/N_0$ (dB)", ESN0: "$E_s/N_0$ (dB)"}
-_THEORY_DASHES = ((0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (3, 3)))
 
 
 @checked
@@ -35,8 +43,10 @@ def plot_results(
     label: str = "",
     theory: bool = True,
 ) -> "Axes":
-    """Draw a metric with its 95% intervals, beside any curves that `ax` already has, and return the axes.
+    """Draw a metric with its 95% intervals as light bands, beside any curves that `ax` has, and return the axes.
 
+    A label keeps its colour and marker in all panels of a figure. The last iteration is solid, earlier ones are
+    dashed, and closed forms are dotted.
     A point without errors has no place on a logarithmic axis: it is a triangle on the lower edge.
 
     Args:
@@ -72,16 +82,22 @@ def plot_results(
             trials = max(point._sums[metric][-1].weight for point in points)
             ax.update_datalim([(1, 1 / (trials + 1)), (1, 1)], updatex=False)
     for name, family in families.items():
-        name, index = joined(label, name), _styles_used(ax)
+        name = joined(label, _in_words(name, family[0].variant))
+        index = _style_of(ax, name)
         if axis == ITERATION:
-            _draw(ax, _by_iteration(family[0], name, metric), index, dash=index)
+            _draw(ax, _by_iteration(family[0], name, metric), index)
             continue
-        for rank, iteration in enumerate(chosen):
+        last = max(len(point._sums[metric]) for point in family)
+        for iteration in chosen:
             suffix = f"iteration {iteration}" if iteration > 0 else "last iteration" if len(chosen) > 1 else ""
             curve = curve_through(family, joined(name, suffix), axis, metric, iteration)
-            _draw(ax, curve, index + rank * is_alone, dash=len(chosen) - 1 - rank)
+            dash = 0 if iteration in (-1, last) else 1 + place_of(ax, "iterations", iteration) % (len(DASHES) - 1)
+            if is_alone and iteration != chosen[0]:  # With no other receiver, colours can tell the iterations apart.
+                _draw(ax, curve, _style_of(ax, curve.label), dash)
+            else:
+                _draw(ax, curve, index, dash, parts=None if is_alone else (name, suffix))
         if theory:
-            _draw_theory(ax, family, axis, metric, "0.25" if is_alone else line_style(index)["color"])
+            _draw_theory(ax, family, axis, metric, KEY_COLOUR if is_alone else line_style(index)["color"])
     _annotate(ax, axis, metric)
     return ax
 
@@ -110,11 +126,18 @@ def _by_iteration(point: Point, label: str, metric: str) -> Curve:
     return Curve(label, ITERATION, passes, *np.array([point.estimate(metric, int(n)) for n in passes]).T)
 
 
-def _styles_used(ax: "Axes") -> int:
-    return max((getattr(line, "style_index", -1) + 1 for line in ax.lines), default=0)
+def _in_words(label: str, variant: str) -> str:
+    """A variant's name is the user's own, and stays as it is."""
+    return variant + label_in_words(label.removeprefix(variant))
 
 
-def _draw(ax: "Axes", curve: Curve, index: int, dash: int) -> None:
+def _style_of(ax: "Axes", name: str) -> int:
+    """The style that `name` has in the figure's other panels. Two curves of one panel never share it."""
+    return place_of(ax, "receivers", name, {getattr(line, "style_index", -1) for line in ax.lines})
+
+
+def _draw(ax: "Axes", curve: Curve, index: int, dash: int = 0, parts: tuple[str, str] | None = None) -> None:
+    """`parts` are the receiver and the iteration in the curve's label."""
     if not len(curve.x):
         return
     style = line_style(index, dash)
@@ -124,13 +147,8 @@ def _draw(ax: "Axes", curve: Curve, index: int, dash: int) -> None:
     hidden = (curve.value <= 0) & (ax.get_yscale() == "log")
     value = np.where(hidden, np.nan, curve.value)
     (line,) = ax.plot(x, value, label=plain(curve.label) or None, **style)
-    vars(line)["style_index"] = index
-    # A bar from very few errors reaches down many decades, and must not stretch the axis.
-    limits = ax.dataLim.frozen()
-    margins = [value - curve.low, curve.high - value]
-    ax.errorbar(x, value, margins, fmt="none", ecolor=style["color"], elinewidth=0.7, capsize=2, capthick=0.7)
-    if ax.get_yscale() == "log" and not hidden.all():
-        ax.dataLim.y0 = max(ax.dataLim.y0, limits.y0 / 5)
+    vars(line).update(style_index=index, label_parts=parts)
+    draw_interval(ax, x, value, curve.low, curve.high, style["color"], is_joined=style["linestyle"] != "none")
     if hidden.any():
         edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": style["color"]}
         ax.plot(x[hidden], np.full(hidden.sum(), 0.015), "v", markersize=5, gid=_NO_ERRORS, **edge)
@@ -138,7 +156,7 @@ def _draw(ax: "Axes", curve: Curve, index: int, dash: int) -> None:
 
 def _draw_theory(ax: "Axes", points: list[Point], axis: str, metric: str, colour: str) -> None:
     labels = dict.fromkeys(label for point in points for label, (of, _) in point.theory.items() if of == metric)
-    for rank, label in enumerate(labels):
+    for label in labels:
         pairs = [(point.parameters[axis], point.theory[label][1]) for point in points if label in point.theory]
         if not all(isinstance(x, int | float) for x, _ in pairs):
             continue
@@ -148,29 +166,50 @@ def _draw_theory(ax: "Axes", points: list[Point], axis: str, metric: str, colour
             continue
         # A bound may lie far below all that was measured, so it does not count for the axis.
         limits = ax.dataLim.frozen()
-        style: dict[str, Any] = {"ls": _THEORY_DASHES[rank % len(_THEORY_DASHES)], "marker": "_" * (len(xy) == 1)}
+        dashes = CLOSED_FORM_DASHES[place_of(ax, "closed_forms", label) % len(CLOSED_FORM_DASHES)]
+        style: dict[str, Any] = {"ls": dashes, "marker": "_" * (len(xy) == 1)}
         ax.plot(*xy.T, color=colour, linewidth=1.1, gid=_THEORY + plain(label), **style)
         if ax.get_yscale() == "log" and limits.y0 > 0:
             ax.dataLim.y0 = max(ax.dataLim.y0, limits.y0 / 10)
+
+
+def _curve_entries(ax: "Axes") -> list[Any]:
+    """The legend's entries for the curves: each receiver and then each iteration, or else each curve."""
+    from matplotlib.lines import Line2D
+
+    lines: list[Any] = ax.get_legend_handles_labels()[0]
+    entries, iterations = dict[Any, Any](), dict[str, Any]()
+    for line in lines:
+        name, iteration = getattr(line, "label_parts", None) or ("", "")
+        if not (name and iteration):
+            entries[line] = line
+            continue
+        receiver, key = Line2D([], []), Line2D([], [])
+        for entry in (receiver, key):
+            entry.update_from(line)
+        receiver.set(linestyle="-", label=plain(name))
+        key.set(color=KEY_COLOUR, marker="", label=iteration)
+        entries[line.style_index], iterations[iteration] = receiver, key
+    return [*entries.values(), *iterations.values()] if len(iterations) > 1 else lines
 
 
 def _annotate(ax: "Axes", axis: str, metric: str) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.ticker import MaxNLocator
 
-    ax.set_xlabel(_AXIS_TITLES.get(axis) or plain(title_of(axis)))
-    ax.set_ylabel(plain(title_of(metric)))
+    ax.set_xlabel(axis_title(axis))
+    ax.set_ylabel(axis_title(metric))
     if axis == ITERATION:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.autoscale_view()
-    handles = ax.get_legend_handles_labels()[0]
+    handles = _curve_entries(ax)
     for gid, line in {str(line.get_gid()): line for line in ax.lines}.items():
         if gid.startswith(_THEORY):  # One entry for all its curves, each in the colour of what it predicts.
             handles.append(key := Line2D([], []))
             key.update_from(line)
-            key.set(color="0.25", label=gid.removeprefix(_THEORY))
+            key.set(color=KEY_COLOUR, label=gid.removeprefix(_THEORY))
     if any(line.get_gid() == _NO_ERRORS for line in ax.lines):
-        handles.append(Line2D([], [], color="0.4", marker="v", markersize=5, linestyle="none", label=_NO_ERRORS))
+        handles.append(Line2D([], [], color=KEY_COLOUR, marker="v", markersize=5, linestyle="none", label=_NO_ERRORS))
     if 0 < len(handles) <= MOST_IN_LEGEND:
         size = "small" if len(handles) < 8 else "x-small" if len(handles) < 16 else "xx-small"
         ax.legend(handles=handles, fontsize=size, handlelength=4.5).set_in_layout(False)

@@ -16,7 +16,7 @@ import numpy as np
 from turbograph.engine.arguments import checked
 from turbograph.errors import InputError
 from turbograph.experiments.dependencies import Dependencies
-from turbograph.experiments.intervals import Moments, Sums
+from turbograph.experiments.intervals import GROUPS, Moments, Sums
 from turbograph.experiments.results import Point, Results
 from turbograph.io.documents import json_text, reading_document, stamp
 from turbograph.io.text import PathLike, file_stem, write_text
@@ -57,12 +57,17 @@ def load_results(path: PathLike) -> Results:
 
 def _state_of(point: Point) -> dict[str, Any]:
     sums = {metric: each.table.tolist() for metric, each in point._sums.items()}
-    return {name: getattr(point, name) for name in _OF_POINT} | {"fingerprint": point._fingerprint, "sums": sums}
+    groups = {metric: each.groups.tolist() for metric, each in point._sums.items() if each.groups is not None}
+    own = {"fingerprint": point._fingerprint, "sums": sums, "groups": groups}
+    return {name: getattr(point, name) for name in _OF_POINT} | own
 
 
 def _point(state: dict[str, Any]) -> Point:
     tables = {metric: np.array(table, float) for metric, table in state["sums"].items()}
-    sums = {metric: Sums(table.reshape(len(table), len(Moments._fields))) for metric, table in tables.items()}
+    groups = {
+        m: np.array(kept, float).reshape(2, len(tables[m]), GROUPS) for m, kept in state.get("groups", {}).items()
+    }
+    sums = {m: Sums(table.reshape(len(table), len(Moments._fields)), groups.get(m)) for m, table in tables.items()}
     state["theory"] = {label: tuple(pair) for label, pair in state["theory"].items()}
     return Point(**{name: state[name] for name in _OF_POINT}, _fingerprint=state["fingerprint"], _sums=sums)
 

@@ -5,11 +5,10 @@ A figure is a function in the entry point group `turbograph.figures`. Its docstr
     def my_figure(study: Study) -> list[Claim]:
         results = study.sweep(my_link, "0:8:1", frames=100 if study.quick else 2000)
         plot_results(results, ax=study.axes()[0])
-        needed = results.curve("ber").required(1e-3).value
-        return [Claim("BER 1e-3 needs under 5 dB", needed, needed < 5, unit="dB")]
+        needed = results.curve("ber").required(1e-3)
+        return [Claim.within("BER 1e-3 needs under 5 dB", needed, most=5, unit="dB")]
 """
 
-import math
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -19,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 from turbograph.engine.arguments import checked
 from turbograph.errors import InputError, require_count
 from turbograph.experiments import sources, storage, style
+from turbograph.experiments.claims import Claim
 from turbograph.experiments.experiment import Axis, GraphLike
 from turbograph.experiments.results import Results
 from turbograph.experiments.sweeps import Means, sweep
@@ -35,22 +35,6 @@ MOST_PANELS = 16
 CLAIMS = "claims.json"
 
 
-@dataclass(frozen=True)
-class Claim:
-    """What a paper says, what was measured (a number in `unit`, or text), and whether the two agree."""
-
-    claim: str
-    measured: float | str
-    holds: bool
-    unit: str = ""
-
-    def _as_dict(self) -> dict[str, Any]:
-        measured = self.measured
-        if not isinstance(measured, str):
-            measured = float(measured) if math.isfinite(measured) else "out of the measured range"
-        return {"claim": self.claim, "measured": measured, "unit": self.unit, "holds": bool(self.holds)}
-
-
 @dataclass
 class Study:
     """What a figure's function works with, and what `reproduce` returns."""
@@ -58,7 +42,7 @@ class Study:
     name: str
     title: str
     quick: bool
-    """Whether to take under a minute, with fewer frames and points."""
+    """Whether to take under a minute, with fewer frames. More claims are then undecided."""
     seed: int
     folder: Path | None
     _means: Means
@@ -92,12 +76,8 @@ class Study:
         return {**stamp(FORMAT), **about, "claims": claims}
 
     def _table(self) -> Table:
-        rows = []
-        for claim in (claim._as_dict() for claim in self.claims):
-            measured = claim["measured"]
-            text = measured if isinstance(measured, str) else f"{measured:.3g} {claim['unit']}".strip()
-            rows.append(["yes" if claim["holds"] else "NO", claim["claim"], text])
-        return Table(f"{self.name}: {self.title}", ["holds", "claim", "measured"], rows, left=3)
+        head = ["verdict", "claim", "claimed", "measured", "interval"]
+        return Table(f"{self.name}: {self.title}", head, [claim._cells() for claim in self.claims], left=len(head))
 
     def __str__(self) -> str:
         return self._table().text()

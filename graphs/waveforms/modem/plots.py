@@ -21,7 +21,7 @@ MOST_PANELS = 4
 
 def plot_frame(frame: Frame, link: Link, estimator: str = "mb-ml", equalizer: str = "block") -> "Figure":
     """The estimated channel, and the whole-block MMSE estimate of the symbols, at each iteration."""
-    from matplotlib.figure import Figure
+    from turbograph.experiments.printable import PrintableFigure
 
     received: Any = reception(link, frame.iterations, estimator, equalizer)
     graph = received.info.graph
@@ -29,7 +29,7 @@ def plot_frame(frame: Frame, link: Link, estimator: str = "mb-ml", equalizer: st
     run = graph.run(inputs=frame.inputs)
     passes = list(spaced(frame.iterations, MOST_PANELS))
 
-    figure = Figure(figsize=(max(8.0, 2.9 * len(passes)), 7.2), layout="constrained")
+    figure = PrintableFigure(figsize=(max(8.0, 2.9 * len(passes)), 7.2), layout="constrained")
     above, below = figure.subfigures(2, 1, squeeze=False)[:, 0]
     response, spectrum = map(style.styled, above.subplots(1, 2))
     panels = below.subplots(1, len(passes), squeeze=False, sharey=True)[0]

@@ -1,0 +1,26 @@
+"""The figure on which plots are drawn. It stands apart from `style`, since it needs matplotlib to be imported."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from turbograph.experiments.style import BAND_LAYER, TRUE_TYPE
+
+
+class PrintableFigure(Figure):
+    """A figure whose own `savefig` writes a PDF or EPS file that a publisher accepts."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        kind = options.get("format") or Path(str(fname)).suffix[1:]
+        # PostScript has no transparency, so there the bands become an image beneath the curves.
+        flattened = [ax for ax in self.axes if kind.lower() in ("eps", "ps") and ax.get_rasterization_zorder() is None]
+        for ax in flattened:
+            ax.set_rasterization_zorder(BAND_LAYER + 0.5)
+        try:
+            with matplotlib.rc_context(TRUE_TYPE):
+                super().savefig(fname, **options)
+        finally:
+            for ax in flattened:
+                ax.set_rasterization_zorder(None)
