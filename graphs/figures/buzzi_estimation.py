@@ -92,8 +92,7 @@ def buzzi_8(study: Study) -> list[Claim]:
     ]
     for name, theory in theories.items():
         even = brentq(lambda rate, own: _least_cost(own, rate) - _least_cost(own, None), 1e-6, 0.5, (theory,))
-        whose = "" if theory is paper else f"{OURS} "
-        claims.append(exactly(f"{whose}(48) {name} breaks even at an error rate of 0.04", even, printed("0.04")))
+        claims.append(exactly(f"Multipass wins up to an error rate of 0.04, by (48) {name}", even, printed("0.04")))
     return claims
 
 

@@ -20,6 +20,7 @@ def ferrara_5(study: Study) -> list[Claim]:
     for ax, names in zip(study.axes(columns=2), [["SB-M"], ["SB-C", "SB-LS", "SB-ML"]], strict=True):
         curves(results, ax, [KNOWN])
         curves(results, ax, names, iterations=[1, 2, 4])
+        ax.set_ylim(1e-5, 0.5)
     finish(study, 4)
 
     claims = []
@@ -28,7 +29,8 @@ def ferrara_5(study: Study) -> list[Claim]:
         claims.append(judged(f"SB-ML is slightly better than {name} at BER 1e-3", loss, SLIGHT))
         claims.append(judged(f"{name} is comparable to SB-ML at BER 1e-3", loss, AGREES))
     rise = level(results, "SB-M", "ber", 4) - level(results, "SB-M", "ber", 1)
+    x = results.curve("ber", variant="SB-M").x
     return claims + [
-        judged(f"At {ebn0_db} dB, the BER of SB-M rises from iteration 1 to 4", rise[:, ebn0_db], POSITIVE)
+        judged(f"At {ebn0_db} dB, the BER of SB-M rises from iteration 1 to 4", rise[:, x == ebn0_db], POSITIVE)
         for ebn0_db in (0, 2, 4)
     ]

@@ -23,7 +23,7 @@ def ferrara_6(study: Study) -> list[Claim]:
         variants={name: {"estimator": estimator} for estimator, name in NAMES.items()},
         frames=48 if study.quick else 320,
     )
-    plot_results(results, ax=study.axes()[0], iterations=[1, 2, 4])
+    plot_results(results, ax=study.axes()[0], iterations=[1, 2, 4]).set_ylim(1e-5, 0.5)
     finish(study)
 
     claims = []

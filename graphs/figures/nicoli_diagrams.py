@@ -3,12 +3,12 @@
 from typing import Any, get_args
 
 import numpy as np
+from scipy.stats import binomtest
 
 from turbograph import blocks as tb
 from turbograph.blocks.channels.scattering import Environment
-from turbograph.engine.messages import Array, Tally
-from turbograph.experiments import Claim, Study, jackknife
-from turbograph.experiments.intervals import Sums, estimate
+from turbograph.engine.messages import Array
+from turbograph.experiments import Claim, Estimate, Study, jackknife
 from turbograph.graphs.figures.drawing import APPROXIMATE
 from turbograph.graphs.figures.judging import (
     POSITIVE,
@@ -40,8 +40,8 @@ def nicoli_3_2(study: Study) -> list[Claim]:
     angle, delay = np.unravel_index(powers.reshape(len(powers), -1).argmax(axis=1), powers.shape[1:])
     is_near = np.abs(ANGLES[angle, None] - np.array(EXAMPLE.angles)) < 5
     is_near &= np.abs(_delays(EXAMPLE)[delay, None] - EXAMPLE.delays) < 0.5
-    on_path = Sums.empty(1).plus(Tally(is_near.any(axis=1)[None], np.ones((1, len(is_near)))))
-    share = estimate(on_path[0], len(is_near))
+    on_path = binomtest(int(is_near.any(axis=1).sum()), len(is_near))
+    share = Estimate(on_path.statistic, *on_path.proportion_ci(jackknife.LEVEL))
     return [exactly("The pattern is invariant: 95% of the estimates peak on a path", share, (0.95, np.inf))]
 
 

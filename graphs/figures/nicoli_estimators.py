@@ -42,8 +42,9 @@ def nicoli_3_4(study: Study) -> list[Claim]:
     plot_results(by_blocks, MSE, ax=right).set(title="SNR 20 dB", xlabel="number of blocks")
     finish(study, 6)
 
-    mse = {name: level(by_blocks, name)[:, counts.index(30)] for name in METHODS}
-    above = {name: excess(by_blocks, name)[:, counts.index(30)] for name in METHODS}
+    at_30 = by_blocks.curve(MSE, variant="FR").x == 30
+    mse = {name: level(by_blocks, name)[:, at_30] for name in METHODS}
+    above = {name: excess(by_blocks, name)[:, at_30] for name in METHODS}
     order = [("FR", "SB"), ("SB", "MB-S"), ("SB", "MB-T"), ("MB-S", "MB-ST"), ("MB-T", "MB-ST")]
     steps = each(mse[worse] - mse[better] for worse, better in order)
     return [

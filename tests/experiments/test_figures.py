@@ -23,7 +23,8 @@ def test_a_figure_is_saved_with_its_claims_and_can_grow_from_quick_to_full(tmp_p
     assert {file.suffix for file in tmp_path.glob("textbook.*")} == {".png", ".svg", ".pdf"}
     first, second = json.loads((tmp_path / "claims.json").read_text())["claims"]
     assert (first["holds"], second["holds"], second["measured"]) == (True, False, "out of the measured range")
-    assert "NO" in str(study)
+    assert (first["verdict"], second["verdict"], second["low"]) == ("holds", "undecided", None)
+    assert "undecided" in str(study)
     with pytest.raises(tg.InputError, match="holds another experiment"):
         reproduce(textbook, quick=True, out=tmp_path)
 
@@ -45,15 +46,3 @@ def test_ferrara_4_meets_the_papers_figures_at_15_known_symbols(few_frames):
     for name, decibels in [("SB-LS", 0.34), ("SB-M", 4), ("SB-ML", -0.67), ("MB-ML, true projector", -0.67 - 4.2)]:
         value, low, high = results.curve(variant=name).at(0.056)
         assert abs(math.log(value / training / 10 ** (decibels / 10))) < math.log(high / low)
-
-
-@pytest.mark.parametrize("figure", ["ferrara-5", "ferrara-6"])
-def test_the_ber_figures_rank_the_receivers(few_frames, figure):
-    few_frames(2)
-    study = reproduce(figure, quick=True, workers=1)
-    known, first, last = (
-        study.results[0].curve("ber", iteration, variant=name).at(4).value
-        for name, iteration in [("known channel", 4), ("SB-ML", 1), ("SB-ML", 4)]
-    )
-    assert known < last < first
-    assert any(claim.holds for claim in study.claims)

@@ -1,4 +1,5 @@
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from scipy.io import loadmat
 
 import turbograph as tg
 from tests.experiments.links import bpsk, bpsk_ber, coin
-from turbograph.experiments import plot_results, style, sweep
+from turbograph.experiments import labels, plot_results, style, sweep
 
 LABELS = ["=SUM(A1)", "_a $\\frac{ [bold]<b>\x1b"]
 
@@ -55,7 +56,8 @@ def test_a_plot_shows_values_intervals_theory_and_points_without_errors(results)
     assert ax.get_yscale() == "log"
     np.testing.assert_array_equal(first.get_ydata(), [*curve.value[:2], np.nan])
     assert first.get_marker() != second.get_marker()
-    np.testing.assert_allclose(ax.collections[0].get_segments()[0], [[-2, curve.low[0]], [-2, curve.high[0]]])
+    corners = {(x, end) for x, *ends in zip(curve.x[:2], curve.low, curve.high, strict=False) for end in ends}
+    assert set(map(tuple, ax.collections[0].get_paths()[0].vertices)) == corners
     theory = next(line for line in ax.lines if "closed form" in str(line.get_gid()))
     np.testing.assert_allclose(theory.get_ydata(), [bpsk_ber(x + 10 * np.log10(2)) for x in curve.x])
     assert legend(ax)[2:] == ["closed form", "no errors"]
@@ -67,6 +69,50 @@ def test_plots_add_to_the_axes_that_they_are_given(results):
     assert plot_results(results, ax=ax, where={"variant": LABELS[0]}, label="again", theory=False) is ax
     looks = {(line.get_marker(), line.get_linestyle()) for line in ax.get_legend_handles_labels()[0]}
     assert len(looks) == 3
+
+
+def test_a_receiver_and_an_iteration_keep_their_looks_in_all_panels():
+    results = sweep(bpsk, [0, 1], parameters={"iterations": 4}, vary={"loss_db": [0, 1, 2]}, frames=5, workers=1)
+    left, right = style.new_axes(columns=2)
+    plot_results(results, ax=left, iterations=[1, 2, 4])
+    plot_results(results, ax=right, iterations=[2, 4], where={"loss_db": 2})
+    first, second = (
+        {line.get_label(): (line.get_color(), line.get_marker(), line._unscaled_dash_pattern) for line in lines}
+        for lines in (left.get_legend_handles_labels()[0], right.get_legend_handles_labels()[0])
+    )
+    assert len(set(map(str, first.values()))) == 9
+    assert second == {label: first[label] for label in ("loss: 2 dB, iteration 2", "loss: 2 dB, iteration 4")}
+    assert legend(left) == [*(f"loss: {n} dB" for n in range(3)), *(f"iteration {n}" for n in (1, 2, 4)), "closed form"]
+
+
+def test_a_point_without_neighbours_gets_a_bar():
+    results = sweep(bpsk, vary={"note": ["a", "b"]}, frames=5, workers=1)
+    curve, bars = results.curve(), drawn(results).collections[0].get_segments()
+    np.testing.assert_allclose(np.array(bars)[..., 1].T, [curve.low, curve.high])
+
+
+def test_labels_are_words():
+    names = ["delay_spread_ns", "channel_mse_user2", "tx_antennas", "snr_db", "db"]
+    titles = ["delay spread (ns)", "channel MSE of user 2", "transmit antennas", "SNR (dB)", "(dB)"]
+    assert list(map(labels.axis_title, names)) == titles
+    label = "check_priors=false, speed_kmh=50, code=7,5, 4 dB"
+    assert labels.label_in_words(label) == "check priors: off, speed: 50 km/h, code: 7,5, 4 dB"
+
+
+@pytest.mark.parametrize("way", ["saved.pdf", "own.pdf", "own.eps", "pyplot.pdf", "diagram.pdf"])
+def test_no_file_has_type_3_fonts(results, tmp_path, way):
+    from matplotlib import pyplot
+
+    if way == "diagram.pdf":
+        bpsk().draw(tmp_path / way)
+    elif way == "saved.pdf":
+        style.save_figure(plot_results(results, ax=pyplot.subplots()[1]), tmp_path / way)
+    else:
+        (plot_results(results) if way == "pyplot.pdf" else drawn(results)).figure.savefig(tmp_path / way, dpi=20)
+    pyplot.close("all")
+    kinds = set(re.findall(rb"/Subtype /(Type3|CIDFontType2)|/FontType (\d+)", (tmp_path / way).read_bytes()))
+    assert kinds == ({(b"", b"42")} if way.endswith("eps") else {(b"CIDFontType2", b"")})
+    assert (b"colorimage" in (tmp_path / way).read_bytes()) == way.endswith("eps")  # The translucent bands.
 
 
 def test_the_axis_is_what_was_swept():

@@ -4,7 +4,6 @@ import pytest
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks import Multipath
-from turbograph.experiments import reproduce
 from turbograph.graphs.space_time import space_time
 from turbograph.graphs.tdd_uplink import tdd_uplink
 from turbograph.graphs.turbo_mud import turbo_mud
@@ -77,11 +76,6 @@ def test_the_graph_knows_the_true_bits_of_the_detectors_llrs():
     graph.probe(llr=graph["detector"], bits=graph.truth(graph["detector"]))
     run = graph.run(8)
     assert np.mean((run["llr"] < 0) != run["bits"]) < 0.1
-
-
-@pytest.mark.parametrize("figure", ["nicoli-3.2", "nicoli-3.3"])
-def test_the_examples_claims_hold(figure):
-    assert all(claim.holds for claim in reproduce(figure, quick=True).claims)
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def plot_iterations(chart: ExitChart, metric: str = INFORMATION, *, ax: "Axes | 
         ax.plot(passes, value, label=None if dash else plain(label_in_words(chart.label) or "measured"), **style)
         if direction:
             _key(ax, plain(direction), linestyle=style["linestyle"], linewidth=style["linewidth"])
-        draw_interval(ax, passes, value, low, high, style["color"])
+        draw_interval(ax, passes, value, low, high, style)
         limits = ax.dataLim.frozen()
         if predicted is not None:
             ax.plot(passes, predicted, color=style["color"], marker="_", **_PREDICTED)

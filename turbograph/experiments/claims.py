@@ -1,10 +1,11 @@
 """A paper's claim, and the verdict that a measurement gives on it."""
 
 import math
+import numbers
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
-from turbograph.engine.arguments import checked
+from turbograph.engine.arguments import require_type
 from turbograph.errors import InputError
 from turbograph.experiments.intervals import Estimate
 
@@ -42,7 +43,6 @@ class Claim:
     claimed: tuple[float, float] | None = None
 
     @staticmethod
-    @checked
     def within(
         claim: str, measured: Estimate | float, *, least: float = -math.inf, most: float = math.inf, unit: str = ""
     ) -> "Claim":
@@ -51,13 +51,19 @@ class Claim:
         It holds if the whole confidence interval lies in that range, fails if none of it does, and is otherwise
         undecided. A plain number counts as exact.
         """
+        require_type("claim", claim, str)
+        require_type("unit", unit, str)
+        ends = list(measured) if isinstance(measured, Estimate) else [measured] * 3
+        if not all(isinstance(number, numbers.Real) for number in (*ends, least, most)):
+            given = f"{measured!r}, {least!r} and {most!r}"
+            raise InputError(f"measured must be an Estimate or a number, and least and most numbers; got {given}")
         if not least <= most or (math.isinf(least) and math.isinf(most)):
             raise InputError(f"a claim needs least, most or both, with least <= most; got {least} and {most}")
-        value, low, high = map(float, measured if isinstance(measured, Estimate) else [measured] * 3)
+        value, low, high = map(float, ends)
         low, high = -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
         if low > high:
             raise InputError(f"an Estimate is (value, low, high), but its low, {low}, is above its high, {high}")
-        return Claim(claim, value, least <= low and high <= most, unit, low=low, high=high, claimed=(least, most))
+        return Claim(claim, value, bool(least <= low and high <= most), unit, low=low, high=high, claimed=(least, most))
 
     @property
     def verdict(self) -> Literal["holds", "fails", "undecided"]:

@@ -148,7 +148,7 @@ def _draw(ax: "Axes", curve: Curve, index: int, dash: int = 0, parts: tuple[str,
     value = np.where(hidden, np.nan, curve.value)
     (line,) = ax.plot(x, value, label=plain(curve.label) or None, **style)
     vars(line).update(style_index=index, label_parts=parts)
-    draw_interval(ax, x, value, curve.low, curve.high, style["color"], is_joined=style["linestyle"] != "none")
+    draw_interval(ax, x, value, curve.low, curve.high, style)
     if hidden.any():
         edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "color": style["color"]}
         ax.plot(x[hidden], np.full(hidden.sum(), 0.015), "v", markersize=5, gid=_NO_ERRORS, **edge)
@@ -201,6 +201,8 @@ def _annotate(ax: "Axes", axis: str, metric: str) -> None:
     ax.set_ylabel(axis_title(metric))
     if axis == ITERATION:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif is_in_db(axis) and isinstance(ticks := ax.xaxis.get_major_locator(), MaxNLocator):
+        ticks.set_params(steps=[1, 2, 5, 10])
     ax.autoscale_view()
     handles = _curve_entries(ax)
     for gid, line in {str(line.get_gid()): line for line in ax.lines}.items():

@@ -82,13 +82,14 @@ def place_of(ax: "Axes", kind: str, name: Any, taken: Collection[int] = ()) -> i
     return len(names) - 1
 
 
-def draw_interval(ax: "Axes", x: Any, value: Any, low: Any, high: Any, colour: str, is_joined: bool = True) -> None:
+def draw_interval(ax: "Axes", x: Any, value: Any, low: Any, high: Any, style: dict[str, Any]) -> None:
     """Confidence intervals as a light band, and as a bar at a point that has no neighbour. NaN leaves a point out."""
     is_shown, limits = ~np.isnan(value), ax.dataLim.frozen()
-    beside = np.pad(is_shown & is_joined, 1)
+    colour, alpha = style["color"], 0.12 if style["linestyle"] == "-" else 0.05  # Many bands may overlap.
+    beside = np.pad(is_shown & (style["linestyle"] != "none"), 1)
     is_lone = is_shown & ~beside[:-2] & ~beside[2:]
     if (is_shown & ~is_lone).any():
-        ax.fill_between(x, low, high, is_shown & ~is_lone, color=colour, alpha=0.12, linewidth=0, zorder=BAND_LAYER)
+        ax.fill_between(x, low, high, is_shown & ~is_lone, color=colour, alpha=alpha, linewidth=0, zorder=BAND_LAYER)
     if is_lone.any():
         ax.vlines(x[is_lone], low[is_lone], high[is_lone], color=colour, linewidth=0.7)
     if ax.get_yscale() == "log" and is_shown.any():  # An interval from very few errors reaches down many decades.
