@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from turbograph.convergence import exit_chart, plot_chart
 from turbograph.engine.messages import Array
 from turbograph.experiments import Claim, Results, Study, jackknife, plot_results
 from turbograph.graphs.figures.drawing import curves, finish
@@ -13,6 +14,7 @@ from turbograph.graphs.figures.judging import (
     CLOSE,
     KNOWN,
     LARGE,
+    OURS,
     POSITIVE,
     SLIGHT,
     judged,
@@ -140,5 +142,38 @@ def buzzi_10(study: Study) -> list[Claim]:
 
 
 def buzzi_coded(study: Study) -> list[Claim]:
-    """The coded turbo receiver that the paper leaves open, against hard multipass and a decoder; and its EXIT chart."""
-    return []
+    """The coded turbo receiver that the paper leaves open, with each of its two gains; and its EXIT chart."""
+    paper, better, turbo = (
+        "hard feedback, least squares",
+        "hard feedback, MMSE estimator",
+        "turbo: soft feedback, MMSE estimator",
+    )
+    variants: dict[str, dict[str, Any]] = {
+        paper: {"soft": False},
+        better: {"soft": False, "estimator": "soft-multipass"},
+        turbo: {},
+        KNOWN: PERFECT_CSI | {"iterations": 3},
+    }
+    parameters: dict[str, Any] = {"coded": True, "iterations": 6, "check_priors": False}
+    frames = 32 if study.quick else 640
+    results = study.sweep(
+        mimo_cdma, "2:12:2", parameters=parameters, variants=variants, frames=frames, errors=160, floor=1e-4
+    )
+    rates, chart = study.axes(columns=2)
+    plot_results(results, ax=rates).set(ylim=(1e-5, 0.1), title="after the last iteration")
+    for name in (turbo, KNOWN):
+        graph = mimo_cdma(4.0, **parameters | variants[name])
+        options = {"frames": 16 if study.quick else 32, "points": 6, "seed": study.seed}
+        plot_chart(exit_chart(graph, label=name, workers=study.workers, **options), ax=chart, band=0)
+    chart.set_title("EXIT chart at $E_b/N_0$ = 4 dB")
+    finish(study, 3)
+
+    claims = []
+    for text in ("1e-3", "1e-4"):
+        hard, estimated, soft, ideal = (needed(results, name, float(text)) for name in variants)
+        claims += [
+            judged(f"{OURS} the MMSE estimator alone gains at BER {text}", hard - estimated, POSITIVE),
+            judged(f"{OURS} soft feedback gains further at BER {text}", estimated - soft, POSITIVE),
+            judged(f"{OURS} the turbo receiver ends close to the known channel at BER {text}", soft - ideal, CLOSE),
+        ]
+    return claims

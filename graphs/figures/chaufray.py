@@ -1,5 +1,6 @@
-"""Figs. 1 to 3 of Chaufray, Loubaton and Chevalier on the WCDMA downlink, and the range of the estimator `bayes`."""
+"""Figs. 1 to 3 of Chaufray, Loubaton and Chevalier on the WCDMA downlink, and the Bayesian estimators beyond it."""
 
+import dataclasses
 from typing import Any
 
 from turbograph.engine.messages import Array
@@ -7,6 +8,7 @@ from turbograph.experiments import Claim, Results, Study, plot_results
 from turbograph.graphs.figures.drawing import curves, finish
 from turbograph.graphs.figures.judging import (
     AGREES,
+    CLOSE,
     FAR,
     KNOWN,
     LARGE,
@@ -25,7 +27,8 @@ from turbograph.graphs.wcdma_downlink import wcdma_downlink
 MSE = "channel_mse"
 PILOT, CLASSICAL, CONSISTENT = "pilots only (7)", "classical (6), full rank", "consistent (16), full rank"
 REDUCED, GAP, NONNEGATIVE = "classical (6), true rank", "consistent, rank by (19)", "consistent, positive eigenvalues"
-TRUE, BAYES = "true Wiener, slot by slot", "Bayesian"
+TRUE, BAYES = "true Wiener, slot by slot", "Bayesian, subspace"
+PROFILE, BOUND = "Bayesian, delay profile", "Doppler-aware Wiener bound"
 BAYES_MMSE, KNOWN_MMSE = "Bayesian, chip equalizer", f"{KNOWN}, chip equalizer"
 PATHS = 3
 VARIANTS: dict[str, dict[str, Any]] = {
@@ -38,6 +41,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     NONNEGATIVE: {"estimator": "consistent", "rank": "positive"},
     TRUE: {"estimator": "true-wiener"},
     BAYES: {"estimator": "bayes"},
+    PROFILE: {"estimator": "delay-doppler"},
+    BOUND: {"estimator": "doppler-wiener"},
     KNOWN: {"estimator": "known"},
     BAYES_MMSE: {"estimator": "bayes", "detector": "mmse"},
     KNOWN_MMSE: {"estimator": "known", "detector": "mmse"},
@@ -61,16 +66,16 @@ def _lead_above_8_db(results: Results, name: str, metric: str) -> Array:
 
 def chaufray_1(study: Study) -> list[Claim]:
     """MSE of the modified Wiener estimates."""
-    results = _sweep(study, PILOT, CLASSICAL, CONSISTENT, TRUE, BAYES)
+    results = _sweep(study, PILOT, CLASSICAL, CONSISTENT, TRUE, BAYES, PROFILE, BOUND)
     plot_results(results, MSE, ax=study.axes()[0])
     finish(study)
     return [
         judged("The gain of (6) over the pilots is insignificant", _lead(results, CLASSICAL, PILOT), AGREES),
         judged("(16) gains 4 to 5 dB over the pilots", _lead(results, CONSISTENT, PILOT), (4, 5)),
         judged("(16) is poor beside the true Wiener estimate", _lead(results, TRUE, CONSISTENT), LARGE),
-        judged(
-            f"{OURS} the Bayesian estimate beats the slot-by-slot Wiener one", _lead(results, BAYES, TRUE), POSITIVE
-        ),
+        judged(f"{OURS} bayes beats the slot-by-slot Wiener estimate", _lead(results, BAYES, TRUE), POSITIVE),
+        judged(f"{OURS} delay-doppler beats bayes", _lead(results, PROFILE, BAYES), POSITIVE),
+        judged(f"{OURS} delay-doppler is close to the Doppler-aware bound", _lead(results, BOUND, PROFILE), CLOSE),
     ]
 
 
@@ -90,13 +95,13 @@ def chaufray_2(study: Study) -> list[Claim]:
             judged(f"Above 8 dB, '{name}' beats rank reduction on (6)", _lead_above_8_db(results, name, MSE), POSITIVE)
             for name in RULES
         ),
-        judged(f"{OURS} the Bayesian estimate is far ahead of both rules", bayes, FAR),
+        judged(f"{OURS} bayes is far ahead of both rules", bayes, FAR),
     ]
 
 
 def chaufray_3(study: Study) -> list[Claim]:
     """BER of the RAKE with each estimate, and of the chip equalizer."""
-    results = _sweep(study, *VARIANTS)
+    results = _sweep(study, *(name for name in VARIANTS if name not in (PROFILE, BOUND)))
     left, right = study.axes(columns=2)
     curves(results, left, [PILOT, CLASSICAL, CONSISTENT, REDUCED, *RULES, TRUE, KNOWN], "ber")
     curves(results, right, [NONNEGATIVE, BAYES, KNOWN, BAYES_MMSE, KNOWN_MMSE], "ber")
@@ -118,28 +123,37 @@ def chaufray_3(study: Study) -> list[Claim]:
         judged("Both rank rules lower the BER of (16)", each(lead(name, CONSISTENT) for name in RULES), POSITIVE),
         judged("The positive eigenvalues give a slightly lower BER than (19)", lead(NONNEGATIVE, GAP).mean(1), SLIGHT),
         judged("Above 8 dB, both have a significantly lower BER than rank reduction on (6)", high, SIGNIFICANT),
-        judged(
-            f"{OURS} the Bayesian estimate gains on the paper's best at BER 0.05", gain(BAYES, NONNEGATIVE), POSITIVE
-        ),
+        judged(f"{OURS} bayes gains on the paper's best at BER 0.05", gain(BAYES, NONNEGATIVE), POSITIVE),
         judged(f"{OURS} the chip equalizer gains on the RAKE at BER 0.05", gain(KNOWN_MMSE, KNOWN), POSITIVE),
     ]
 
 
 def chaufray_bayes(study: Study) -> list[Claim]:
-    """MSE of bayes against the pilots alone, for short and long frames, and slow and fast fading."""
-    speeds, leads = [3.0, 50.0, 250.0], []
-    for ax, ebn0_db in zip(study.axes(columns=2), (0, 16), strict=True):
+    """MSE of the Bayesian estimators and the Doppler-aware Wiener bound, against frame length and speed."""
+    speeds, slots, panels = [3.0, 50.0, 250.0], [15, 60, 240, 960], study.axes(3, 2)
+    pairs = [(BAYES, PILOT), (PROFILE, BAYES), (BOUND, PROFILE)]
+    leads: dict[str, list[Array]] = {name: [] for name, _ in pairs}
+    for column, ebn0_db in enumerate((0, 16)):
         results = study.sweep(
             wcdma_downlink,
             ebn0_db,
-            vary={"speed_kmh": speeds, "slots": [15, 60, 240, 960]},
-            variants={name: VARIANTS[name] for name in (PILOT, BAYES)},
-            frames=4 if study.quick else 24,
+            vary={"speed_kmh": speeds, "slots": slots},
+            variants={name: VARIANTS[name] for name in (PILOT, TRUE, BAYES, PROFILE, BOUND)},
+            frames=4 if study.quick else 16,
         )
-        plot_results(results, MSE, ax=ax, axis="slots", where={"variant": PILOT, "speed_kmh": 250.0}, theory=False)
-        plot_results(results, MSE, ax=ax, axis="slots", where={"variant": BAYES})
-        ax.set_xscale("log")
-        ax.set_xticks([15, 60, 240, 960], labels=["15", "60", "240", "960"])
-        ax.set_title(f"$E_b/N_0$ = {ebn0_db} dB")
-        leads += [_lead(results, BAYES, PILOT, axis="slots", speed_kmh=speed) for speed in speeds]
-    return [judged(f"{OURS} the Bayesian estimate always beats the pilots alone", each(leads), POSITIVE)]
+        for ax, speed in zip(panels[column::2], speeds, strict=True):
+            # The speed is in the title, so it is left out of the legend.
+            points = [point for point in results.points if point.parameters["speed_kmh"] == speed]
+            own = dataclasses.replace(results, points=points, axes=["slots"])
+            plot_results(own, MSE, ax=ax).set(xscale="log", xlabel="slots in a frame", ylim=(1e-3, 10))
+            ax.set_xticks(slots, labels=map(str, slots))
+            ax.set_xticks([], minor=True)
+            ax.set_title(f"{speed:g} km/h, $E_b/N_0$ = {ebn0_db} dB")
+            for name, over in pairs:
+                leads[name].append(_lead(own, name, over))
+    finish(study, 3)
+    return [
+        judged(f"{OURS} bayes always beats the pilots alone", each(leads[BAYES]), POSITIVE),
+        judged(f"{OURS} delay-doppler always beats bayes", each(leads[PROFILE]), POSITIVE),
+        judged(f"{OURS} delay-doppler is always close to the Doppler-aware bound", each(leads[BOUND]), CLOSE),
+    ]
