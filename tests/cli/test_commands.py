@@ -87,7 +87,7 @@ def test_plot_overlays_runs_under_the_parameters_that_differ(cli):
     for loss in (0, 1):
         sweep(links.bpsk, [0, 2], parameters={"loss_db": loss}, frames=10, workers=1, out=f"run{loss}")
     assert cli("plot", "run0", "run1", "--out", "both.svg", "--title", "$x_").status == 0
-    assert all(f"loss_db={loss}" in Path("both.svg").read_text() for loss in (0, 1))
+    assert all(f"loss: {loss} dB" in Path("both.svg").read_text() for loss in (0, 1))
     assert cli("plot", "run0", "--metric", "noise_mse").status == 0
     assert len(list(Path("results").glob("*/plot.png"))) == 1
 

@@ -6,7 +6,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from turbograph.experiments.style import BAND_LAYER, TRUE_TYPE
+TRUE_TYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # Publishers refuse Type 3 fonts, the default.
 
 
 class PrintableFigure(Figure):
@@ -17,7 +17,7 @@ class PrintableFigure(Figure):
         # PostScript has no transparency, so there the bands become an image beneath the curves.
         flattened = [ax for ax in self.axes if kind.lower() in ("eps", "ps") and ax.get_rasterization_zorder() is None]
         for ax in flattened:
-            ax.set_rasterization_zorder(BAND_LAYER + 0.5)
+            ax.set_rasterization_zorder(0)
         try:
             with matplotlib.rc_context(TRUE_TYPE):
                 super().savefig(fname, **options)

@@ -17,9 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMATS = (".png", ".svg", ".pdf")
-TRUE_TYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}  # Publishers refuse Type 3 fonts, the default.
 PANEL_INCHES = (5.6, 4.2)
-BAND_LAYER = -1  # The z-order of all that is translucent.
+BAND_LAYER = -1  # The z-order of all that is translucent. An EPS file holds what is below 0 as an image.
 
 # Okabe and Ito's colours and then Tol's, which colour-blind readers can tell apart. In grey, the markers do it.
 COLOURS = (
@@ -111,6 +110,8 @@ def require_format(path: PathLike) -> None:
 def save_figure(of: "Axes | Figure", path: PathLike) -> None:
     """Write a figure, or that of some axes, to a .png, .svg or .pdf file."""
     import matplotlib
+
+    from turbograph.experiments.printable import TRUE_TYPE
 
     require_format(path)
     figure: Any = of.figure

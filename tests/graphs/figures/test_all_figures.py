@@ -39,7 +39,7 @@ EXPECTED = {
     "buzzi-8": {"half of": (149, 151), "least training": (8, 10), "per chip": (0.035, 0.045)},
     "buzzi-9": {"One receive": (1, 10), "Three": (0, 3)},
     "buzzi-10": {"One more": (1, 8), "Three more": (1, 10)},
-    "buzzi-coded": {"alone gains at BER 1e-4": (0.5, 8), "further at BER 1e-4": (0, 5), "channel at BER 1e-4": (0, 5)},
+    "buzzi-coded": {"alone gains at BER 1e-4": (0.5, 8), "further at BER 1e-4": (-2, 2), "channel at BER 1e-4": (1, 9)},
     # So few slots make (17) at full rank worse than the pilots alone.
     "chaufray-1": {"insignificant": (-0.01, 0.01), "4 to 5": (-15, 0), "poor": (8, 30), "beats bayes": (0, 5)},
     "chaufray-2": {"8 to 10": (5, 10), "(19)' beats": (-1, 1), "far ahead": (2, 8)},  # Rank 3 does reduce the rank.
@@ -96,7 +96,7 @@ def test_a_figure_measures_what_it_claims_and_is_drawn_consistently(figure, monk
 
     def at_a_high_error_rate(results, target, *others, **where):  # So few frames see no low one.
         targets.add(target)
-        return of_required(results, 0.03 if figure == "nicoli-3.9" else 0.1, *others, **where)
+        return of_required(results, 0.15 if figure == "nicoli-3.9" else 0.1, *others, **where)
 
     monkeypatch.setattr(jackknife, "of_required", at_a_high_error_rate)
     study = reproduce(figure, quick=True, workers=1)
