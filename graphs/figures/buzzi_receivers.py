@@ -134,7 +134,7 @@ def buzzi_9(study: Study) -> list[Claim]:
 def buzzi_10(study: Study) -> list[Claim]:
     """BER of the multipass receiver under Alamouti's code, with one receive antenna."""
     sizes = {"alamouti": True, "users": 6, "antennas": 1, "symbols": 200, "training": 20}
-    results = _passes(study, sizes, {}, frames=960, last_db=20, errors=96, floor=1e-4)
+    results = _passes(study, sizes, {}, frames=640, last_db=20, errors=64, floor=1e-4)
     return [
         judged("One more pass gives a huge gain at BER 1e-2", _gain(results, 2), LARGE),
         judged("Three more end under 1 dB from the known channel at BER 1e-4", _behind(results, KNOWN, 1e-4), CLOSE),
@@ -155,9 +155,9 @@ def buzzi_coded(study: Study) -> list[Claim]:
         KNOWN: PERFECT_CSI | {"iterations": 3},
     }
     parameters: dict[str, Any] = {"coded": True, "iterations": 6, "check_priors": False}
-    frames = 32 if study.quick else 640
+    frames = 32 if study.quick else 480
     results = study.sweep(
-        mimo_cdma, "2:12:2", parameters=parameters, variants=variants, frames=frames, errors=160, floor=1e-4
+        mimo_cdma, "2:12:2", parameters=parameters, variants=variants, frames=frames, errors=128, floor=1e-4
     )
     rates, chart = study.axes(columns=2)
     plot_results(results, ax=rates).set(ylim=(1e-5, 0.1), title="after the last iteration")

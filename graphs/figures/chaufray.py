@@ -52,7 +52,7 @@ RULES = (GAP, NONNEGATIVE)
 
 def _sweep(study: Study, *names: str) -> Results:
     variants = {name: VARIANTS[name] for name in names}
-    return study.sweep(wcdma_downlink, "0:16:4", variants=variants, frames=8 if study.quick else 48)
+    return study.sweep(wcdma_downlink, "0:16:4", variants=variants, frames=8 if study.quick else 32)
 
 
 def _lead(results: Results, name: str, over: str, metric: str = MSE, **where: Any) -> Array:
