@@ -1,5 +1,6 @@
 """A process that compiles the kernels of a batch for the one that runs it. `engine/compiling.py` starts it."""
 
+import gc
 import os
 import shutil
 import sys
@@ -40,6 +41,7 @@ def _follow_parent(folder: Path) -> None:
 
 
 def main(folder: Path) -> None:
+    gc.disable()  # This process is short-lived.
     follower = threading.Thread(target=_follow_parent, args=(folder,), daemon=True)
     kernels = kernels_of(compiling.batch_in(folder))
     follower.start()  # Only now: on Windows, a read that waits on the input can block the import of a library.
