@@ -68,13 +68,14 @@ class Tracker(tb.TrackingEstimator):
     """Remembers what the known symbols of the last frame have shown, which is the same in each of its iterations."""
 
     def _from_known(self, stream: Array) -> Any:
-        if not (self._last and np.array_equal(self._last[0], stream)):
-            self._last[:] = stream, super()._from_known(stream)
-        return self._last[1]
+        last = self._last.get("frame")
+        if not (last and np.array_equal(last[0], stream)):
+            last = self._last["frame"] = stream, super()._from_known(stream)
+        return last[1]
 
     @functools.cached_property
-    def _last(self) -> list[Any]:
-        return []
+    def _last(self) -> dict[str, Any]:
+        return {}
 
 
 class FrameDecoder:

@@ -1,5 +1,6 @@
 """A waveform as a short description, from which its transmitter and its receiver follow."""
 
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -16,6 +17,7 @@ from turbograph.engine.messages import Array
 from turbograph.errors import blaming, require_choice, require_count, require_number, unknown
 from turbograph.experiments.sources import load_file, registered
 from turbograph.graphs.parts.choosing import is_name
+from turbograph.graphs.waveforms.decoding import FrameDecoder
 from turbograph.graphs.waveforms.framing import EndMark, Framing, Packets
 from turbograph.graphs.waveforms.identification import places_of
 from turbograph.graphs.waveforms.mode import Mode
@@ -73,10 +75,14 @@ class Waveform:
             object.__setattr__(self, "modes", modes)
             if not isinstance(self.framing, Framing | EndMark):
                 raise tg.InputError("framing must be Packets(), an EndMark, or an object with methods pack and unpack")
+            for code in [mode._stream_code for mode in modes.values() if isinstance(self.framing, EndMark)]:
+                if code and (code.feedback or code.puncture):
+                    raise tg.InputError(f"a code that runs on can have neither feedback nor puncturing, but got {code}")
             require_count("span", self.span, limit=MAX_SPAN)
             require_number("max_offset", self.max_offset, 0)
             freeze(self, sync=self._checked_sync())
-            freeze(self, prekey=number_list("prekey", self.prekey) if np.size(self.prekey) else np.zeros(0))
+            is_empty = isinstance(self.prekey, tuple | list) and not self.prekey
+            freeze(self, prekey=np.zeros(0) if is_empty else number_list("prekey", self.prekey))
 
     def symbols(self, data: bytes, mode: str | None = None) -> Iterator[Array]:
         """The symbols that carry `data` in this `mode`, in complex64 pieces."""
@@ -117,7 +123,14 @@ class Waveform:
             if (sample_rate := sample_rate or getattr(signal, "sample_rate", None)) is None:
                 raise tg.InputError("these samples do not say their rate: give sample_rate, in Hz")
             signal = tb.FrontEnd(self.band, signal, sample_rate, real=real)
+        elif signal.band.symbol_rate != self.band.symbol_rate:
+            raise tg.InputError(f"the FrontEnd is for {signal.band}, but the waveform has {self.band}")
         return iter(Reception(self, signal, iterations))
+
+    @functools.cached_property
+    def _decoders(self) -> dict[tuple[str, bool, int], FrameDecoder]:
+        """The receivers' graphs, which take longer to build than a frame takes to decode."""
+        return {}
 
     def _mode(self, name: str | None) -> Mode:
         if name is not None:

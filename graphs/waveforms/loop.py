@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,6 @@ from turbograph.graphs.waveforms.mode import Mode
 LEAD = 576  # The most symbols before a frame that help to track its channel.
 PIECES = 16
 ERASED = 1e8  # Times the noise variance.
-MULT = 1.5
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Window:
 
     @property
     def segment(self) -> int:
-        """The tracker's. It divides the window, so that the taps come in steps of several symbols."""
-        return 8 * max(-(-int(MULT * self.span) // 8), 2)
+        """The tracker's. It is short for fast fading, and divides the window, so that taps last 8 symbols or more."""
+        return 8 * max(math.ceil(1.5 * self.span / 8), 2)
 
     @property
     def start(self) -> int:

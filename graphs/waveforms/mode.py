@@ -72,6 +72,10 @@ class Mode:
                 freeze(self, interleaver=self._checked_order())
             elif not getattr(self.interleaver, "_is_fixed", True):
                 raise tg.InputError("both ends must know the interleaver: give it a seed, as RandomInterleaver(seed=1)")
+            else:
+                self.interleaver(
+                    np.zeros(self.coding.length - self.coding.padding if self.words is None else self._places)
+                )
 
     @property
     def length(self) -> int:

@@ -1,7 +1,6 @@
 """The streaming receiver: it searches a recording for transmissions, and gives their frames as they come."""
 
 import dataclasses
-import functools
 import itertools
 from collections import deque
 from collections.abc import Generator, Iterator
@@ -71,12 +70,7 @@ class Reception:
     """One pass over one recording."""
 
     def __init__(self, waveform: "Waveform", front: tb.FrontEnd, iterations: int) -> None:
-        self.waveform, self.front = waveform, front
-        self.decoder = functools.cache(
-            lambda name, is_first: FrameDecoder(
-                Window(waveform.modes[name], waveform.span, is_first), waveform.framing, iterations
-            )
-        )
+        self.waveform, self.front, self.iterations = waveform, front, iterations
 
     def __iter__(self) -> Iterator[Frame]:
         """A frame that fails may be a misreading of one that overlaps it, so it waits for the search to pass it."""
@@ -112,7 +106,7 @@ class Reception:
         """Gives the frame if it passes, and returns the position of its end. Otherwise it returns the frame."""
         failures = []
         for name, place, _ in candidates[:TRIALS]:
-            mode, decode = self.waveform.modes[name], self.decoder(name, True)
+            mode, decode = self.waveform.modes[name], self._decoder(name, True)
             reader = self._aligned(dataclasses.replace(found, position=found.at(-place)), mode, 0)
             for view in _views(reader, mode):
                 frame = self._frame(view, name, 0, decode(view, len(mode.preamble)))
@@ -128,7 +122,7 @@ class Reception:
         assert isinstance(framing, EndMark)
         message, resume, last, first = _Message(mode, framing), None, -1, None
         for index in itertools.count():
-            start, decode = len(mode.preamble) + index * mode.length, self.decoder(name, index == 0)
+            start, decode = len(mode.preamble) + index * mode.length, self._decoder(name, index == 0)
             if index and not found.available(start, mode.length // 8):
                 break
             reader = self._aligned(found, mode, index)
@@ -148,6 +142,13 @@ class Reception:
         is_cut = not found.available(len(mode.preamble) + (last + 2) * mode.length - self.waveform.span, 1)
         yield from message.rest("truncated" if is_cut else "lost")
         return resume + message.is_complete * mode.length * found.clock
+
+    def _decoder(self, name: str, is_first: bool) -> FrameDecoder:
+        waveform, key = self.waveform, (name, is_first, self.iterations)
+        if key not in waveform._decoders:
+            window = Window(waveform.modes[name], waveform.span, is_first)
+            waveform._decoders[key] = FrameDecoder(window, waveform.framing, self.iterations)
+        return waveform._decoders[key]
 
     def _aligned(self, found: tb.Detection, mode: Mode, index: int) -> tb.Detection:
         """`found`, steered to a frame of its message."""
