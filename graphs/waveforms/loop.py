@@ -18,7 +18,7 @@ from turbograph.graphs.receiver import Received, receiver
 from turbograph.graphs.waveforms.mode import Mode
 
 LEAD = 576  # The most symbols before a frame that help to track its channel.
-PIECES = 16
+PIECES, MARGIN = 16, 16
 ERASED = 1e8  # Times the noise variance.
 
 
@@ -147,7 +147,7 @@ class InPieces(tg.Block):
         frames, span, count = len(samples), taps.shape[-1], chips.shape[-1]
         taps = taps if taps.ndim == 3 else spread("taps", taps, (frames,), axes=1)[:, None]
         hop = count // taps.shape[1] if taps.shape[1] > 1 else 1
-        margin, core = (-(-size // hop) * hop for size in (2 * span, -(-count // PIECES)))
+        margin, core = (-(-size // hop) * hop for size in (2 * span + MARGIN, -(-count // PIECES)))
         size = min(core + 2 * margin, count)
         starts = np.clip(np.arange(0, count, core) - margin, 0, count - size)
 

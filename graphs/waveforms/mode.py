@@ -58,7 +58,7 @@ class Mode:
             if not isinstance(self.layout, tb.BurstFormat) or self.layout.streams:
                 raise tg.InputError("layout must be a BurstFormat of one stream, such as BurstFormat.of([30, probe])")
             tb.Constellation.of(self.constellation)
-            if self.code is None or self.code == "none":
+            if self.code is None or (isinstance(self.code, str) and self.code == "none"):
                 raise tg.InputError("needs a code, such as '133,171'")
             object.__setattr__(self, "code", part("code", self.code))
             if self.scrambler is not None:

@@ -90,7 +90,7 @@ def test_pieces_give_what_the_whole_block_does(steps, hop, span):
     noise_var[..., : span - 1] = noise_var[..., count:] = 1e8
     whole = tb.MMSEEqualizer("qpsk", None)
     expected = whole(samples, taps, noise_var, prior, chips=chips)
-    assert_allclose(InPieces(whole)(samples, taps, noise_var, prior, chips), expected, atol=0.05)
+    assert_allclose(InPieces(whole)(samples, taps, noise_var, prior, chips), expected, atol=0.01)
 
 
 @pytest.mark.parametrize("factor", [1, 0.5, 0.1])

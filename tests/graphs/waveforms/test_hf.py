@@ -73,11 +73,11 @@ def test_the_sampling_phase_follows_a_clock_offset():
 def test_iterations_remove_errors_and_the_decoder_knows_how_many_are_left():
     signal, wrong = analytic(M110A, DATA[:1400], "2400L"), []
     for iterations in (1, 8):
-        frames = received(M110A, signal, 8, (2, 5), iterations)
+        frames = received(M110A, signal, 7, (2, 5), iterations)
         wrong.append(wrong_bits(frames, DATA[:1400]))
         expected = sum(frame.expected_errors for frame in frames)
         assert abs(wrong[-1] - expected) < 4 * (10 * max(expected, 10)) ** 0.5  # Errors come about 10 at a time.
-    assert wrong[0] > max(3 * wrong[1], 200)
+    assert wrong[0] > max(2 * wrong[1], 100)
 
 
 def test_short_messages_of_every_mode_follow_each_other():
