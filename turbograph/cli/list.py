@@ -16,7 +16,7 @@ FORMAT = 1
 
 
 def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None:
-    """Name the graphs with their parameters, and the figures.
+    """Name the graphs with their parameters, the figures and the waveforms.
 
     Args:
         graph: Only this one: a name, file.py:function, or an experiment's .toml.
@@ -27,8 +27,9 @@ def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None
             {"name": name, "summary": summary_of(point.load())}
             for name, point in ({} if graph else registered("figure")).items()
         ]
+        waveforms = [_waveform(name) for name in ({} if graph else registered("waveform"))]
     if json:
-        options.print_json({**stamp(FORMAT), "graphs": graphs, "figures": figures})
+        options.print_json({**stamp(FORMAT), "graphs": graphs, "figures": figures, "waveforms": waveforms})
         return
     for entry in graphs:
         _print_entries([(entry["name"], entry["summary"])], indent=0)
@@ -37,6 +38,17 @@ def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None
     if figures:
         print("Figures, for `turbograph reproduce`:")
         _print_entries([(figure["name"], figure["summary"]) for figure in figures], indent=2)
+    if waveforms:
+        print("\nWaveforms, for `turbograph transmit` and `turbograph receive`:")
+        summary = "{symbol_rate:.10g} Bd on a carrier at {carrier:.10g} Hz. Modes: "
+        _print_entries([(each["name"], summary.format(**each) + ", ".join(each["modes"])) for each in waveforms], 2)
+
+
+def _waveform(name: str) -> dict[str, Any]:
+    from turbograph.graphs.waveforms import find_waveform  # Listing one graph needs none of this.
+
+    found = find_waveform(name)
+    return {"name": name, "symbol_rate": found.band.symbol_rate, "carrier": found.band.carrier, "modes": [*found.modes]}
 
 
 def _described(recipe: Recipe) -> dict[str, Any]:

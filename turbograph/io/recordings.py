@@ -14,6 +14,7 @@ from turbograph.errors import InputError, require_number
 from turbograph.io.arrays import npy_layout, split_variable
 from turbograph.io.matlab import MatlabArray, matlab_array
 from turbograph.io.notes import doubt
+from turbograph.io.pipes import STANDARD_INPUT, open_standard_input
 from turbograph.io.samples import (
     CHUNK,
     Recording,
@@ -45,15 +46,16 @@ def open_recording(path: PathLike, datatype: str | None = None, *, sample_rate: 
     A raw file needs its `datatype`, by SigMF's name for it, such as "cu8", "ci16_be" or the real "ri16", unless
     its suffix says it, as GNU Radio's .cfile does. An array is a vector, or has I and Q as two columns or rows.
     "x.mat:iq" names a variable, and "x.mat:rx.iq" a field of a struct. A mono .wav file holds real samples.
-    `sample_rate`, in Hz, is for a file that states none, or a wrong one.
+    `sample_rate`, in Hz, is for a file that states none, or a wrong one. The path "-" is standard input, with WAV or
+    raw samples.
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a recording is given by its path, got {type(path).__name__}")
     if sample_rate is not None:
         sample_rate = require_number("the sample rate", sample_rate, 1e-3, 1e15)
-    file, variable = split_variable(str(path))
+    file, variable = (STANDARD_INPUT, None) if str(path) == "-" else split_variable(str(path))
     with reading(file):
-        recording = _open(file, variable, datatype)
+        recording = open_standard_input(datatype) if file is STANDARD_INPUT else _open(file, variable, datatype)
     if sample_rate is None:
         return recording
     if recording.sample_rate not in (None, sample_rate):
@@ -64,7 +66,7 @@ def open_recording(path: PathLike, datatype: str | None = None, *, sample_rate: 
 def _open(file: Path, variable: str | None, datatype: str | None) -> Recording:
     name, size = file.name.lower(), file.stat().st_size
     if not file.is_file():
-        raise InputError("this is not a regular file")
+        raise InputError("this is not a regular file" + ". Read a pipe as -, from standard input" * file.is_fifo())
     if not size:
         raise InputError("the file is empty")
     if datatype is None:

@@ -21,8 +21,8 @@ class Recording:
     """Samples in a file. Iterating reads them from the start, as complex64 chunks."""
 
     path: Path
-    length: int
-    """The number of samples."""
+    length: int | None
+    """The number of samples. None for standard input, which can be read only once."""
     sample_rate: float | None
     _read: Callable[[], Iterator[Array]]
     _companions: tuple[Path, ...] = ()
@@ -35,7 +35,7 @@ class Recording:
     _format: str = ""
 
     def __post_init__(self) -> None:
-        if self.length < 1:
+        if self.length == 0:
             raise InputError("it holds no samples")
 
     def __iter__(self) -> Iterator[Array]:
@@ -46,8 +46,10 @@ class Recording:
 
     @property
     def _summary(self) -> str:
-        samples = amount(self.length, "real sample" if self.is_real else "complex sample")
-        rate = f" at {self.sample_rate:.10g} Hz, {self.length / self.sample_rate:.4g} s" if self.sample_rate else ""
+        noun = "real sample" if self.is_real else "complex sample"
+        samples = amount(self.length, noun) if self.length else f"{noun}s"
+        rate = f" at {self.sample_rate:.10g} Hz" if self.sample_rate else ""
+        rate += f", {self.length / self.sample_rate:.4g} s" if self.length and self.sample_rate else ""
         start = f", numbered from {self.first_sample}" if self.first_sample else ""
         return f"{samples}{rate}{start} ({self._format})"
 

@@ -7,7 +7,8 @@ follows where it points. KiwiSDR writes a `data` chunk for every 512 samples, wi
 
 import re
 import struct
-from collections.abc import Iterator
+import wave
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -17,15 +18,17 @@ from turbograph.engine.messages import Array
 from turbograph.errors import InputError
 from turbograph.io.notes import doubt
 from turbograph.io.samples import CHUNK, Recording, from_interleaved, numbers_from, sample_count
+from turbograph.io.text import replacing
 
-_ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
+MAX_WAV_BYTES = (1 << 32) - 64
+ORDERS = {b"RIFF": "<", b"RF64": "<", b"BW64": "<", b"RIFX": ">"}
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_NAME = re.compile(rb"(?=[\w ]{4})")
-_USUAL = (b"data", b"kiwi", b"auxi", b"LIST", b"id3 ", b"JUNK")  # These count even if the file ends inside them.
+CHUNK_NAME = re.compile(rb"(?=[\w ]{4})")
+USUAL_CHUNKS = (b"data", b"kiwi", b"auxi", b"LIST", b"id3 ", b"JUNK")  # These count even if the file ends inside them.
 _TAIL = 1 << 16  # Bytes in which chunks are looked for, after samples of unknown length.
 
 
-class _Format(NamedTuple):
+class Format(NamedTuple):
     kind: str
     width: int
     """The bytes of one number."""
@@ -44,7 +47,7 @@ def open_wav(path: Path) -> Recording:
     def read() -> Iterator[Array]:
         with open(path, "rb") as file:
             for data in _joined(file, spans, CHUNK * size):
-                yield from_interleaved(_numbers(data, form, riff.order), is_real=form.channels == 1)
+                yield samples_of(data, form, riff.order)
 
     kind = f"WAV of {8 * form.width}-bit {'floats' if form.kind == 'f' else 'integers'}"
     kind += f" in {len(spans)} chunks" * (len(spans) > 1)
@@ -55,15 +58,28 @@ def open_wav(path: Path) -> Recording:
     return recording
 
 
+def write_wav(path: Path, chunks: Iterable[Array], sample_rate: float, is_real: bool) -> None:
+    """Write samples from -1 to 1 as 16-bit integers: mono if they are real, and else with I on the left."""
+    if sample_rate != int(sample_rate) or sample_rate >= 1 << 30:
+        raise InputError(f"a WAV file takes a whole sample rate below {1 << 30} Hz, got {sample_rate:.10g}: use SigMF")
+    with replacing(path) as partial, open(partial, "wb") as file, wave.open(file, "wb") as wav:
+        wav.setparams((2 - is_real, 2, int(sample_rate), 0, "NONE", ""))
+        for chunk in chunks:
+            numbers = np.clip(np.rint(chunk.view(chunk.real.dtype) * 2**15), -(2**15), 2**15 - 1).astype(np.int16)
+            if file.tell() + numbers.nbytes > MAX_WAV_BYTES:
+                raise InputError("the signal is above a WAV file's limit of 4 GiB: lower the sample rate, or use SigMF")
+            wav.writeframesraw(numbers.tobytes())
+
+
 class _Riff:
     """Walks through the chunks of a file of `size` bytes."""
 
     def __init__(self, file: IO[bytes], size: int) -> None:
         self.file, self.size = file, size
         head = self.at(0, 12)
-        if head[:4] not in _ORDERS or head[8:] != b"WAVE":
+        if head[:4] not in ORDERS or head[8:] != b"WAVE":
             raise InputError("it does not start as a WAV file does. If it holds raw samples, rename it to .raw")
-        self.order = _ORDERS[head[:4]]
+        self.order = ORDERS[head[:4]]
 
     def at(self, position: int, size: int) -> bytes:
         self.file.seek(position)
@@ -73,18 +89,18 @@ class _Riff:
         name, length = struct.unpack(f"{self.order}4sI", self.at(position, 8))
         return name, length
 
-    def samples(self) -> tuple[_Format, list[tuple[int, int]], int]:
+    def samples(self) -> tuple[Format, list[tuple[int, int]], int]:
         """The samples' format, the start and length of each run of them, and the bytes that the lengths state."""
-        form: _Format | None = None
+        form: Format | None = None
         spans, stated, position, long_length = [], 0, 12, None
         while position + 8 <= self.size and not self.is_tag(position):
             (name, length), start = self.header(position), position + 8
-            if name in _ORDERS:  # Files that were joined end to end.
+            if name in ORDERS:  # Files that were joined end to end.
                 length = 4
             elif name == b"ds64":
                 (long_length,) = struct.unpack("<8xQ", self.at(start, 16))
             elif name == b"fmt ":
-                earlier, form = form, _format(self.at(start, min(length, 40)), self.order)
+                earlier, form = form, format_of(self.at(start, min(length, 40)), self.order)
                 if earlier not in (None, form):
                     raise InputError(f"a second recording, of another format, starts before byte {position}")
             elif name == b"data":
@@ -109,7 +125,7 @@ class _Riff:
             if end <= self.size and self.leads_on(end):
                 return length, end
         first = max(start, self.size - _TAIL)
-        names = (first + found.start() for found in _NAME.finditer(self.at(first, _TAIL)))
+        names = (first + found.start() for found in CHUNK_NAME.finditer(self.at(first, _TAIL)))
         end = next((end for end in names if (end - start) % size == 0 and self.leads_on(end)), self.size)
         return (end - start) // size * size, end
 
@@ -117,9 +133,9 @@ class _Riff:
         """Whether chunks lead from here to more samples, or to the file's end. Samples rarely pass for that."""
         while position < self.size and not self.is_tag(position):
             name = self.at(position, 4)
-            if name in _ORDERS or any(usual.startswith(name) for usual in _USUAL):
+            if name in ORDERS or any(usual.startswith(name) for usual in USUAL_CHUNKS):
                 return True
-            if position + 8 > self.size or not _NAME.match(name):
+            if position + 8 > self.size or not CHUNK_NAME.match(name):
                 return False
             length = self.header(position)[1]
             position += 8 + length
@@ -132,7 +148,7 @@ class _Riff:
         return head in (b"ID3\3\0", b"ID3\4\0") or (head[:3] == b"TAG" and position + 128 == self.size)
 
 
-def _format(content: bytes, order: str) -> _Format:
+def format_of(content: bytes, order: str) -> Format:
     if len(content) < 16:
         raise InputError("its format is cut short: the file is truncated or damaged")
     code, channels, rate, _, size, bits = struct.unpack_from(f"{order}HHIIHH", content)
@@ -145,7 +161,7 @@ def _format(content: bytes, order: str) -> _Format:
     width, spare = divmod(size, channels)
     if spare or width not in ((4, 8) if code == _FLOAT else (1, 2, 3, 4, 8)) or not 4 * width < bits <= 8 * width:
         raise InputError(f"its format gives {size} bytes to {channels} numbers of {bits} bits: the file is damaged")
-    return _Format("f" if code == _FLOAT else "u" if width == 1 else "i", width, channels, rate)
+    return Format("f" if code == _FLOAT else "u" if width == 1 else "i", width, channels, rate)
 
 
 def _joined(file: IO[bytes], spans: list[tuple[int, int]], step: int) -> Iterator[bytes]:
@@ -162,7 +178,12 @@ def _joined(file: IO[bytes], spans: list[tuple[int, int]], step: int) -> Iterato
         yield bytes(held)
 
 
-def _numbers(data: bytes, form: _Format, order: str) -> Array:
+def samples_of(data: bytes, form: Format, order: str) -> Array:
+    """The samples in bytes of this format and byte order."""
+    return from_interleaved(_numbers(data, form, order), is_real=form.channels == 1)
+
+
+def _numbers(data: bytes, form: Format, order: str) -> Array:
     if form.width != 3:
         return np.frombuffer(data, f"{order}{form.kind}{form.width}")
     wide = np.zeros((len(data) // 3, 4), "u1")

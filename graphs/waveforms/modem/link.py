@@ -70,6 +70,13 @@ class Link:
         return payload_bytes(self.bits)
 
 
+def checked(link: Link | None) -> Link:
+    """The link that a user gave, or the default."""
+    if not isinstance(link, Link | None):
+        raise tg.InputError(f"link must be a Link, got {type(link).__name__}")
+    return link or Link()
+
+
 def transmitter(link: Link) -> tg.Graph:
     """From the input "bits" (frames, link.bits) to the output "bursts"."""
     graph = tg.Graph()

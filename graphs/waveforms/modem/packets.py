@@ -8,12 +8,14 @@ are, and to which file it belongs. All before the CRC is scrambled, and the CRC 
 
 import hashlib
 import zlib
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 import turbograph as tg
 from turbograph.engine.messages import Array
+from turbograph.errors import require_count
 
 VERSION = 1
 DIGEST_BYTES, CRC_BYTES = 8, 4
@@ -49,28 +51,56 @@ def frames_for(length: int, payload: int) -> int:
 
 def packed(packet: Packet, bits: int) -> Array:
     """The information bits of a frame. Those past its last whole byte are zero."""
-    header = packet.version.to_bytes(1) + packet.length.to_bytes(5) + packet.sequence.to_bytes(3) + packet.digest
-    body = _scrambled(header + packet.payload.ljust(payload_bytes(bits), b"\0"))
+    body = _scrambled(_header(packet) + packet.payload.ljust(payload_bytes(bits), b"\0"))
     return np.unpackbits(np.frombuffer(body + zlib.crc32(body).to_bytes(CRC_BYTES), np.uint8), count=bits)
 
 
-def unpacked(llr: Array) -> Packet:
-    """The packet in one frame's LLRs."""
-    body = _scrambled(_decided(llr).tobytes()[:-CRC_BYTES])
+def unpacked(bits: Array) -> Packet:
+    """The packet in one frame's information bits."""
+    body = _scrambled(_whole_bytes(bits)[:-CRC_BYTES])
     length, sequence = int.from_bytes(body[1:6]), int.from_bytes(body[6:9])
     return Packet(length, sequence, body[9:HEADER_BYTES], body[HEADER_BYTES:], version=body[0])
+
+
+def carried(packet: Packet) -> tuple[bytes, bytes]:
+    """A packet's bytes with their header, and those among them that belong to the file."""
+    left = max(packet.length - packet.sequence * len(packet.payload), 0)
+    return _header(packet) + packet.payload, packet.payload[:left]
+
+
+class FilePackets:
+    """The modem's `Framing`."""
+
+    def pack(self, data: bytes, bits: int) -> Iterator[Array]:
+        length = require_count("the number of bytes", len(data), least=0, limit=MAX_FILE_BYTES)
+        digest, size = hashlib.sha256(data).digest()[:DIGEST_BYTES], payload_bytes(bits)
+        return (
+            packed(Packet(length, number, digest, data[number * size : (number + 1) * size]), bits)
+            for number in range(frames_for(length, size))
+        )
+
+    def unpack(self, bits: Array) -> tuple[bytes, bytes] | None:
+        return carried(unpacked(bits)) if _passes(bits) else None
 
 
 class CRCCheck(tg.Block):
     """Whether the last four whole bytes of each frame's LLRs (frames, bits) are the CRC-32 of those before."""
 
     def compute(self, llr: tg.LLR) -> tg.Values:
-        rows = [row.tobytes() for row in _decided(llr)]
-        return np.array([zlib.crc32(row[:-CRC_BYTES]) == int.from_bytes(row[-CRC_BYTES:]) for row in rows])
+        return np.array([_passes(row) for row in llr < 0])
 
 
-def _decided(llr: Array) -> Array:
-    return np.packbits(llr < 0, axis=-1)[..., : llr.shape[-1] // 8]
+def _header(packet: Packet) -> bytes:
+    return packet.version.to_bytes(1) + packet.length.to_bytes(5) + packet.sequence.to_bytes(3) + packet.digest
+
+
+def _passes(bits: Array) -> bool:
+    frame = _whole_bytes(bits)
+    return zlib.crc32(frame[:-CRC_BYTES]) == int.from_bytes(frame[-CRC_BYTES:])
+
+
+def _whole_bytes(bits: Array) -> bytes:
+    return np.packbits(bits)[: len(bits) // 8].tobytes()
 
 
 def _scrambled(data: bytes) -> bytes:

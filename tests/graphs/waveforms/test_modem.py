@@ -14,7 +14,6 @@ from tests.reference.air import MULTIPATH, PROAKIS_B, SENT_POWER, noise, through
 from turbograph.blocks.synchronization.synchronizer import Synchronizer
 from turbograph.graphs.modem import Link, demodulate, modulate, transmitter
 from turbograph.graphs.waveforms.modem import packets
-from turbograph.graphs.waveforms.modem.streams import symbols_of
 
 LINK = Link()
 FRAME = 2 * LINK._frame.length  # In samples.
@@ -57,7 +56,9 @@ def test_version_1_of_the_signal_never_changes(link, digest):
 
 
 def test_the_signal_is_the_symbols_in_the_documented_pulse():
-    symbols = np.concatenate(list(symbols_of(DATA, LINK)))
+    bits = np.stack(list(packets.FilePackets().pack(DATA, LINK.bits)))
+    frames = transmitter(LINK).run(inputs={"bits": bits})["bursts"]
+    symbols = np.concatenate([[*LINK._frame.preamble, *bursts.ravel()] for bursts in frames])
     time = np.arange(-32, 33) / 2 + 1e-6
     pulse = np.sin(np.pi * 0.78 * time) + 0.88 * time * np.cos(np.pi * 1.22 * time)
     pulse /= time * (1 - (0.88 * time) ** 2)
