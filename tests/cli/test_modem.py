@@ -81,6 +81,25 @@ def test_audio_is_received_at_its_carrier(capsys):
         demodulate(open_recording("x.wav"))
 
 
+@pytest.mark.parametrize(("rate", "carrier"), [("11025", "1800"), ("44100", "0")], ids=["audio", "iq"])
+def test_any_sample_rate_and_either_sideband_will_do(rate, carrier, capsys):
+    Path("file").write_bytes(DATA[:600])
+    options = ["--symbol-rate", "2400", "--carrier", carrier]
+    assert main(["transmit", "file", "--out", "x.wav", "--sample-rate", rate, *options]) == 0
+    samples = wavfile.read("x.wav")[1]
+    wavfile.write("x.wav", int(rate), samples[:, ::-1] if carrier == "0" else samples)
+    capsys.readouterr()
+    assert main(["receive", "x.wav", "--out", "out", "--json", *options]) == 0
+    assert OUT.read_bytes() == DATA[:600]
+    starts = [frame["sample"] for frame in json.loads(capsys.readouterr().out)["frames"]]
+    assert starts == pytest.approx([(16 + k * FRAME / 2) * int(rate) / 2400 for k in (0, 1)], abs=1)
+
+
+def test_a_frame_that_is_cut_off_is_named(capsys):
+    assert receive(signal_of()[: 3 * FRAME // 2]) == 1
+    assert f"the recording ends within the frame at sample {FRAME + 32}" in capsys.readouterr().err
+
+
 def test_samples_are_numbered_from_a_recordings_offset(capsys):
     assert main(["transmit", "out", "--out", "x.sigmf-meta"]) == 0
     metadata = json.loads(Path("x.sigmf-meta").read_text())
@@ -107,7 +126,7 @@ def test_lost_frames_are_named_and_the_old_output_stays(capsys):
 
 def test_noise_and_a_weak_signal_are_told_apart(capsys):
     assert receive(noise(100_000)) == 1
-    assert "no frame found" in capsys.readouterr().err
+    assert "no frame found in 100000 complex samples" in capsys.readouterr().err
     assert receive(through_air(signal_of(), 0)) == 1
     assert "6 found, and none decoded" in capsys.readouterr().err
     assert OUT.read_bytes() == b"old"
@@ -157,7 +176,7 @@ def test_the_plot_shows_the_constellation_tighten():
     [
         ("transmit missing --out x.sigmf-meta", "No such file"),
         ("transmit . --out x.sigmf-meta", "directory"),
-        ("transmit out --out x.wav", "must end in .sigmf-meta"),
+        ("transmit out --out x.mp3", "must end in .sigmf-meta or .wav"),
         ("transmit x.sigmf-data --out x.sigmf-meta", "another use"),
         ("transmit huge --out x.sigmf-meta", "limit of 1073741824"),
         ("transmit out --out x.sigmf-meta --symbol-rate nan", "finite"),

@@ -126,7 +126,7 @@ def receive(
         sample_rate: In Hz, for a recording that states none.
         carrier: In Hz: in audio, or from the centre of I and Q. Unless given, the waveform's own.
         iterations: The most that a frame gets. It stops once its CRC passes, or the decoder is sure.
-        transmission: Which of several files or messages, from 1. Unless given, the first complete file, or all messages.
+        transmission: Which of several, from 1. Unless given, the modem's first complete file, or all messages.
         json: Print one JSON object in place of the table.
         symbol_rate: In Hz, in place of --samples-per-symbol, for a recording at any sample rate.
         estimator: Of the channel: a name, as for turbo-equalizer, or file.py:Class; mb-ml unless given.

@@ -1,6 +1,5 @@
 """`turbograph receive` for a waveform that others have defined: it reports the frames, and saves what they carry."""
 
-import json
 import shutil
 from collections.abc import Iterable
 from contextlib import nullcontext
@@ -13,7 +12,7 @@ from turbograph.cli.modem_report import FORMAT
 from turbograph.errors import InputError
 from turbograph.experiments.tables import counted
 from turbograph.graphs.waveforms import EndMark, Frame, Waveform
-from turbograph.io.documents import plain_data, stamp
+from turbograph.io.documents import json_text, stamp
 from turbograph.io.notes import amount
 from turbograph.io.text import printable, replacing
 
@@ -174,7 +173,7 @@ def _doubt(message: _Message) -> str:
 
 
 def _json(document: dict[str, Any]) -> str:
-    return json.dumps(plain_data(document))
+    return json_text(document).rstrip()
 
 
 def _opening() -> str:

@@ -95,7 +95,7 @@ def frames_in(front: tb.FrontEnd, link: Link, graph: tg.Graph, batch_frames: int
 
 
 def _segments(front: tb.FrontEnd, link: Link) -> Iterator[tuple[float, float, bool, Array]]:
-    """For each detection: where its segment starts, its carrier offset in cycles a symbol, any swap, and the segment."""
+    """For each detection: its segment's start, its offset in cycles a symbol, any swap, and the segment."""
     frame, rate, resume = link._frame, front.band.symbol_rate, 0.0
     search = tb.PreambleSearch(frame.preamble, link.span, WIDEST_OFFSET * rate, false_alarm=FALSE_ALARM)
     while found := search.find(front, resume):

@@ -13,6 +13,7 @@ import turbograph as tg
 from tests.reference.air import MULTIPATH, PROAKIS_B, SENT_POWER, noise, through_air
 from turbograph.blocks.synchronization.synchronizer import Synchronizer
 from turbograph.graphs.modem import Link, demodulate, modulate, transmitter
+from turbograph.graphs.waveforms import find_waveform
 from turbograph.graphs.waveforms.modem import packets
 
 LINK = Link()
@@ -64,6 +65,15 @@ def test_the_signal_is_the_symbols_in_the_documented_pulse():
     pulse /= time * (1 - (0.88 * time) ** 2)
     expected = np.convolve(np.kron(symbols, [1, 0]), 0.2 * 2**0.5 * pulse / np.linalg.norm(pulse))
     np.testing.assert_allclose(signal_of(), expected, atol=1e-5)
+
+
+def test_it_is_one_of_the_waveforms():
+    waveform = find_waveform("modem")
+    signal = np.concatenate(list(waveform.transmit(DATA, 2e6)))
+    np.testing.assert_array_equal(np.float32(0.2) * signal, signal_of())
+    frames = list(waveform.receive(through_air(signal_of(), 10, offset=0.002).conj(), sample_rate=2e6))
+    assert b"".join(frame.payload for frame in frames) == DATA
+    assert [(frame.swapped, round(frame.offset, -2)) for frame in frames] == [(True, 2000)] * 3
 
 
 @pytest.mark.parametrize("size", [0, 1, LINK.payload, LINK.payload + 1])
