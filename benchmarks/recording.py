@@ -20,9 +20,9 @@ from tests.reference.air import MULTIPATH, PROAKIS_B, PROAKIS_C, noise, through_
 from turbograph import blocks as tb
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.graphs.modem import Link, demodulate, modulate
-from turbograph.graphs.waveforms.modem.link import CODE, INTERLEAVE, SPLIT
 
 LINK = Link()
+CODE, INTERLEAVE, SPLIT = tb.ConvCode([0o171, 0o133]), tb.RandomInterleaver(seed=1), tb.Split(LINK._frame.burst.blocks)
 CHANNELS = {"one path": {0: 1}, "five paths": MULTIPATH, "Proakis B": PROAKIS_B, "Proakis C": PROAKIS_C}
 IMPAIRMENTS = {"delay": 1234.5, "offset": 0.01, "ppm": 20, "dc": 0.5 + 0.5j, "gain": 0.01j}
 TARGET_FER = 0.1

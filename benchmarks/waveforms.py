@@ -92,7 +92,8 @@ def speed(_: Path) -> None:
     print(f"{'48 kHz audio, one core':32}{'iterations':>11}{'real time':>11}")
     for name, mode, esn0_db in [
         ("hfdl", "300S", 0), ("hfdl", "1800L", 12), ("hfdl", "1800L", 4), ("hfdl", None, None),
-        ("m110a", "2400L", 14), ("m110a", "2400S", 14), ("m110a", "600L", 5), ("m110a", "75L", 1), ("m110a", None, None),
+        ("m110a", "2400L", 14), ("m110a", "2400S", 14), ("m110a", "600L", 5), ("m110a", "75L", 1),
+        ("m110a", None, None),
     ]:  # fmt: skip
         signal = faded(name, mode, 30, esn0_db) if mode else noise(60 * RATE).real.astype(np.float32)
 

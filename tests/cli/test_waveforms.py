@@ -1,6 +1,7 @@
 """`turbograph transmit` and `turbograph receive`, with waveforms other than the modem."""
 
 import io
+import json
 import signal
 import sys
 import types
@@ -86,7 +87,7 @@ def test_a_message_with_errors_is_not_passed_off_as_right(cli):
 
 def test_no_frame_found_says_what_was_read(cli):
     ended = cli("receive", saved(noise(16_000).real), *HFDL, "--out", "out", "--json")
-    assert (ended.status, ended.json["frames"], OUT.read_bytes()) == (1, [], b"old")
+    assert (ended.status, json.loads(ended.out)["frames"], OUT.read_bytes()) == (1, [], b"old")
     assert "no frame found in 16000 real samples at 8000 Hz (2 s). Check" in ended.err
 
 
@@ -107,12 +108,13 @@ def test_a_pipe_is_reported_as_it_comes_and_kept_when_it_breaks(cli, monkeypatch
     monkeypatch.setattr(sys, "stdin", types.SimpleNamespace(buffer=Pipe(samples.tobytes()), isatty=lambda: False))
     ended = cli("receive", "-", *HFDL, "--datatype", "rf32", "--sample-rate", "8000", "--out", "out", "--json")
     assert (ended.status, OUT.read_bytes()) == (130 if ending == "interrupt" else 2, b"live")
-    assert ended.json["frames"][0]["hex"] in seen[0]
+    assert json.loads(ended.out)["frames"][0]["hex"] in seen[0]
 
 
 def test_a_waveform_of_ones_own(cli):
     Path("own.py").write_text(
-        "import dataclasses\nfrom turbograph import blocks as tb\nfrom turbograph.graphs.waveforms import find_waveform\n"
+        "import dataclasses\nfrom turbograph import blocks as tb\n"
+        "from turbograph.graphs.waveforms import find_waveform\n"
         "FAST = dataclasses.replace(find_waveform('hfdl'), band=tb.Passband(9600, 0.2))\n"
     )
     assert cli("transmit", "out", "--waveform", "own.py:FAST", "--mode", "1200S", "--out", "x.wav").status == 0
