@@ -49,23 +49,28 @@ def align(samples: Array, known: Array, span: int, max_offset: float, doppler: f
 def _taps(samples: Array, known: Array, span: int, step: int) -> Array:
     """The share of each `step` symbols in the least-squares channel estimate, (steps, delays), with unit noise gain."""
     lags, spare = 2 * span + 1, -len(known) % step
-    windows = sliding_window_view(np.pad(samples, (0, PHASES * spare)), PHASES * lags)[::PHASES]
-    rows = np.pad(known, (0, spare)).conj().reshape(-1, step)
-    correlations = np.einsum("kn,knl->kl", rows, windows.reshape(len(rows), step, -1))
+    phases = np.pad(samples, (0, PHASES * spare)).astype(np.complex64).reshape(-1, PHASES)
+    windows, size = sliding_window_view(phases, step + lags - 1, axis=0)[::step], scipy.fft.next_fast_len(step + lags)
+    rows = np.pad(known, (0, spare)).astype(np.complex64).reshape(-1, 1, step)
+    correlations = scipy.fft.ifft(scipy.fft.fft(windows, size) * scipy.fft.fft(rows, size).conj())[..., :lags]
     # Short probes that repeat have sidelobes that would pass for paths. Their autocorrelation takes these out.
     padded = np.pad(known, (0, lags))
     autocorrelation = np.array([np.vdot(known, padded[lag : lag + len(known)]) for lag in range(lags)])
     gram = scipy.linalg.toeplitz(autocorrelation / autocorrelation[0])
     solver = np.linalg.inv(gram + 0.05 * np.eye(lags))
     solver /= np.sqrt((solver @ gram @ solver).diagonal().real)[:, None]
-    return (solver @ correlations.reshape(-1, lags, PHASES)).reshape(len(rows), -1)
+    taps = correlations.reshape(-1, lags) @ solver.T.astype(np.complex64)
+    return taps.reshape(-1, PHASES, lags).mT.reshape(len(rows), -1)
 
 
 def _scattering(taps: Array, step: int) -> tuple[Array, Array]:
     """The power (Doppler shifts, delays) in units of the noise's, which fills most of the plane, and those shifts."""
     size = scipy.fft.next_fast_len(2 * len(taps))
     power = np.square(np.abs(scipy.fft.fft(taps, size, axis=0)))
-    return power / (np.median(power) / np.log(2) + 1e-12 * power.max() + 1e-300), scipy.fft.fftfreq(size, step)
+    some = np.sort(power[::2, :: 2 * PHASES + 1], axis=None)
+    return power / np.float32(some[len(some) // 2] / np.log(2) + 1e-10 * power.max() + 1e-30), scipy.fft.fftfreq(
+        size, step
+    )
 
 
 def _profile(power: Array) -> Array:
@@ -79,6 +84,7 @@ def _profile(power: Array) -> Array:
 def _middle(profile: Array, span: int) -> float:
     """The delay, among those at the sampling phase with the most energy, that leaves even room around the paths."""
     delays = np.arange(len(profile)) / PHASES - span
+    profile = profile * (np.abs(delays - delays[profile.argmax()]) <= max(span - 3, 1))  # No window holds the others.
     phase = np.angle(profile @ np.exp(2j * np.pi * delays)) / (2 * np.pi)  # The estimator of Oerder and Meyr.
     candidates = phase + np.arange(-span, span + 1)
     # A window of an even number of taps has one more before its middle than after it.

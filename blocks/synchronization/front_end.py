@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import scipy.fft
 
-from turbograph.blocks.synchronization.passband import Passband, oversampling_of, tone
+from turbograph.blocks.synchronization.passband import Passband, oversampling_of, phasor, tone
 from turbograph.engine.messages import Array
 from turbograph.errors import InputError, require_number
 from turbograph.io.samples import Recording, checked_chunks
@@ -125,10 +125,7 @@ class FrontEnd:
             folded[len(folded) - edge :] += lines[:edge]
             output = scipy.fft.ifft(folded, norm="forward", overwrite_x=True)[: count * oversampling]
         else:
-            from scipy.signal import zoom_fft  # It takes long to import, and most commands need none of it.
-
-            step, points = period / oversampling / size, count * oversampling
-            output = zoom_fft(lines, [0, -step * points], points, fs=1) * tone(-edge * step, points)
+            output = _chirp_z(lines, period / oversampling / size, count * oversampling)
         output = output.astype(complex) * (peak * 2**0.5 if self.real else peak)
         return output.conj() if swapped else output
 
@@ -145,6 +142,17 @@ def _response(bins: float, roll_off: float, most: int) -> Array:
     edge = min(math.ceil((1 + roll_off) / 2 * bins) - 1, most)
     into_edge = (np.abs(np.arange(-edge, edge + 1) / bins) - (1 - roll_off) / 2) / roll_off
     return np.cos(np.pi / 2 * np.clip(into_edge, 0, 1)).astype(np.float32)
+
+
+def _chirp_z(lines: Array, step: float, count: int) -> Array:
+    """The sum of spectral lines, centred on 0 Hz, at `count` instants that are `step` of their period apart.
+
+    This is Bluestein's convolution. scipy's `zoom_fft` takes longer to set up, for each new step, than all of a read.
+    """
+    edge, size = len(lines) // 2, scipy.fft.next_fast_len(len(lines) + count)
+    chirp = phasor(step / 2 * np.square(np.arange(-edge, count + edge + 1, dtype=float)))
+    spectrum = scipy.fft.fft(lines * chirp[: len(lines)], size) * scipy.fft.fft(chirp[:-1].conj(), size)
+    return scipy.fft.ifft(spectrum, overwrite_x=True)[2 * edge :][:count] * chirp[edge:][:count]
 
 
 class _Stream:
@@ -198,7 +206,7 @@ class _Decimator:
     """A band-pass filter without delay, of which every `factor`th output is kept. Frequencies are cycles a sample."""
 
     def __init__(self, factor: int, centre: float, width: float) -> None:
-        from scipy.signal import firwin, kaiserord
+        from scipy.signal import firwin, kaiserord  # It takes long to import, and most commands need none of it.
 
         length, beta = kaiserord(STOPBAND_DB, 2 * (1 / factor - width))
         self.factor, self.reach = factor, factor * math.ceil(length / 2 / factor)

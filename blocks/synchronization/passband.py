@@ -105,7 +105,11 @@ def pulse(roll_off: float, oversampling: int) -> Array:
 
 def tone(frequency: Array | float, length: int, first: int = 0) -> Array:
     """exp(2 pi j f n) from n = `first`, for frequencies (...) in cycles for each step, shaped (..., length)."""
-    cycles = np.multiply.outer(frequency, np.arange(first, first + length))
+    return phasor(np.multiply.outer(frequency, np.arange(first, first + length)))
+
+
+def phasor(cycles: Array) -> Array:
+    """exp(2 pi j cycles), in complex64."""
     phase = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)  # Whole turns would use up the digits.
     wave = np.empty(phase.shape, np.complex64)
     wave.real, wave.imag = np.cos(phase), np.sin(phase)

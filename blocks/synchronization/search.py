@@ -1,5 +1,6 @@
 """Finds preambles in a stream of samples."""
 
+import dataclasses
 import functools
 import math
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from scipy.special import binom, gammaincc
 from turbograph.blocks.shapes import number_list
 from turbograph.blocks.synchronization.detection import MAX_SPAN, Detection
 from turbograph.blocks.synchronization.front_end import WIDEST_OFFSET, FrontEnd
+from turbograph.blocks.synchronization.passband import tone
 from turbograph.engine.messages import Array
 from turbograph.errors import InputError, require_count, require_number
 
@@ -23,6 +25,7 @@ TAPER = 128  # Symbols at each end of a block. Without it, a strong tone would l
 BANDS = 32  # That the whitening treats apart.
 LINE = 6.0  # Of its band's level: the power to which a spectral line is limited.
 ROUNDING = 1e-5  # Of a block's mean power: what the FFTs leave in digital silence.
+PLAIN = 0.15  # The share of the energy that one path must explain, for a preamble to need no search.
 GROUP = 16  # Offsets that are tried together, within the processor's cache.
 
 
@@ -104,6 +107,19 @@ class PreambleSearch:
             lag += len(metric)
         return None
 
+    def _again(self, last: Detection, period: int) -> Detection | None:
+        """The preamble `period` symbols after the last, if it is plainly there, with about its timing and offset."""
+        length, rate, position = len(self._known), last.front.band.symbol_rate, last.at(period) - 1
+        samples = last.front._filtered(position, length + 2, 1, 1.0, 0.0, last.swapped)
+        samples = (samples - samples.mean()) / (np.abs(samples).max() + 1e-300)
+        offsets = np.clip(last.offset / rate + COMB / length * np.arange(-2, 3) / 2, -WIDEST_OFFSET, WIDEST_OFFSET)
+        power = np.square(np.abs(sliding_window_view(samples, length) @ (self._known * tone(offsets, length)).conj().T))
+        lag, tooth = divmod(int(power.argmax()), len(offsets))
+        score = float(power.max() / (np.vdot(samples, samples).real * np.vdot(self._known, self._known).real + 1e-300))
+        if score < PLAIN or tooth in (0, len(offsets) - 1):
+            return None
+        return dataclasses.replace(last, position=position + lag, offset=float(offsets[tooth] * rate), score=score)
+
     def _peak(self, front: FrontEnd, lag: int) -> Detection:
         """Climbs to the best window within a preamble's length, since a preamble that repeats has high sidelobes."""
         while True:
@@ -160,7 +176,9 @@ class PreambleSearch:
         reach = step * math.ceil(self._max_offset / front.band.symbol_rate * self._size / step - 1 / 2)
         metric = np.zeros((len(rows), self._hop), np.float32)
         for (_, spectrum, scale), best in zip(rows, metric, strict=True):
-            shifted = sliding_window_view(np.pad(spectrum, reach, "wrap"), self._size)[::step]
+            shifted = sliding_window_view(
+                np.concatenate([spectrum[self._size - reach :], spectrum, spectrum[:reach]]), self._size
+            )[::step]
             for group in np.array_split(shifted, -(-len(shifted) // GROUP)):
                 power = np.abs(scipy.fft.ifft(group * self._template, overwrite_x=True)[:, lags])
                 power *= power

@@ -53,7 +53,7 @@ def test_each_frame_is_reported_and_a_failed_one_gives_no_bytes(cli):
     frames = ended.json["frames"]
     assert (ended.status, [frame["crc"] for frame in frames]) == (0, [True, False, True])
     assert (b"first".hex() in frames[0]["hex"], frames[1]["hex"], frames[0]["mode"]) == (True, "", "1200S")
-    assert frames[2]["time"] == pytest.approx(2 * len(good) / 8000 + (16 + 448) / 1800, abs=2e-3)
+    assert frames[2]["time"] == pytest.approx(2 * len(good) / 8000 + (16 + 448) / 1800, abs=4e-3)
     ended = cli("receive", "x.wav", *HFDL, "--out", "out")
     assert (ended.status, OUT.read_bytes(), "FAILED" in ended.out) == (1, b"firstfirst", True)
     assert "1 of 3 frames failed the check" in ended.err

@@ -58,7 +58,8 @@ class Modem(Waveform):
 def described(link: Link, symbol_rate: float = SYMBOL_RATE, carrier: float = 0.0) -> Modem:
     """The waveform of a link."""
     frame, band = link._frame, tb.Passband(symbol_rate, link.roll_off, carrier)
-    modes = {link.constellation: Mode(frame.preamble, frame.burst, link.constellation, link.code)}
+    name: str = link.constellation if isinstance(link.constellation, str) else "own"
+    modes = {name: Mode(frame.preamble, frame.burst, link.constellation, link.code)}
     max_offset = streams.WIDEST_OFFSET * symbol_rate
     return Modem(band, modes, FilePackets(), link.span, sync=frame.preamble, max_offset=max_offset, link=link)
 
@@ -66,7 +67,8 @@ def described(link: Link, symbol_rate: float = SYMBOL_RATE, carrier: float = 0.0
 def modulate(data: bytes | bytearray, link: Link | None = None) -> Iterator[Array]:
     """The signal that carries `data`, in complex64 pieces."""
     link = checked(link)
-    return (np.float32(LEVEL) * piece for piece in described(link, 1).transmit(data, link.samples_per_symbol))
+    pieces = described(link, 1).transmit(bytes(data) if isinstance(data, bytearray) else data, link.samples_per_symbol)
+    return (np.float32(LEVEL) * piece for piece in pieces)
 
 
 MODEM = described(Link())

@@ -96,13 +96,16 @@ def frames_in(front: tb.FrontEnd, link: Link, graph: tg.Graph, batch_frames: int
 
 def _segments(front: tb.FrontEnd, link: Link) -> Iterator[tuple[float, float, bool, Array]]:
     """For each detection: its segment's start, its offset in cycles a symbol, any swap, and the segment."""
-    frame, rate, resume = link._frame, front.band.symbol_rate, 0.0
+    frame, rate = link._frame, front.band.symbol_rate
     search = tb.PreambleSearch(frame.preamble, link.span, WIDEST_OFFSET * rate, false_alarm=FALSE_ALARM)
-    while found := search.find(front, resume):
-        # The offset stays in, so that the receiver's DC stands still. A frame that is cut short may hold the next.
-        start, resume = found.position - frame.margin, found.at(3 * link.span)
+    found = search.find(front)
+    while found:
+        front.release(start := found.position - frame.margin)
+        # The offset stays in, so that the receiver's DC stands still.
         segment = centred(front._filtered(start, frame.segment, 2, 1.0, 0.0, found.swapped))
         yield start, found.offset / rate, found.swapped, segment
+        # Unless another follows without a gap, this frame may have been cut short, and the next may start within it.
+        found = search._again(found, frame.length) or search.find(front, found.at(3 * link.span))
 
 
 def batch_size(link: Link) -> int:
