@@ -64,11 +64,11 @@ def test_the_turbo_decoder_passes_the_choice_on():
 
 @pytest.mark.parametrize("noise_var", [0.5, 0.01])
 def test_the_map_equalizer_is_exact_or_says_that_it_is_not(noise_var):
-    rng, taps = np.random.default_rng(0), np.array([0.8, 0.6])
+    rng, taps = np.random.default_rng(0), np.array([0.8, 0.5j, 0.3])
     words = np.arange(64)[:, None] >> np.arange(6) & 1
-    clean = np.array([np.convolve(1 - 2.0 * word, taps) for word in words])
-    samples = clean[22] + noise_var**0.5 * complex_normal(rng, 7)
+    clean = np.array([np.convolve(tb.Mapper("qpsk")(word), taps) for word in words])
+    samples = clean[22] + noise_var**0.5 * complex_normal(rng, 5)
     fit = -(np.abs(samples - clean) ** 2).sum(axis=1) / noise_var
     expected = [np.logaddexp.reduce(fit[bit == 0]) - np.logaddexp.reduce(fit[bit == 1]) for bit in words.T]
-    assert_allclose(tb.MAPEqualizer("bpsk", exact=True)(samples, taps, noise_var), expected, rtol=1e-4)
-    assert bool(with_warnings(tb.MAPEqualizer("bpsk"), samples, taps, noise_var)[1]) == (noise_var < 0.1)
+    assert_allclose(tb.MAPEqualizer("qpsk", exact=True)(samples, taps, noise_var), expected, rtol=1e-4)
+    assert bool(with_warnings(tb.MAPEqualizer("qpsk"), samples, taps, noise_var)[1]) == (noise_var < 0.1)

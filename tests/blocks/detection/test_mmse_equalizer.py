@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.linalg import convolution_matrix
 
 import turbograph as tg
 from tests.reference import link as reference
@@ -114,7 +115,13 @@ def test_the_first_pass_stays_exact_where_the_spectrum_has_nulls(taps, snr_db):
     """There the factors are still on their way to a steady state after hundreds of symbols."""
     taps, noise_var = np.array(taps, "F"), 10 ** (-snr_db / 10)
     samples, prior = received(np.random.default_rng(5), "qpsk", 301, taps, noise_var, 0)
-    assert_near_dense("qpsk", None, samples, taps, noise_var, prior)
+    channel = convolution_matrix(taps.astype(complex), 301)
+    error = np.linalg.inv(channel.conj().T @ channel / noise_var + np.eye(301))  # Without priors, one serves for all.
+    mse = error.diagonal().real
+    unbiased = error @ channel.conj().T @ samples / noise_var / (1 - mse)
+    expected = reference.demap(Constellation.of("qpsk").points, unbiased, mse / (1 - mse), prior)
+    result = MMSEEqualizer("qpsk", None)(samples, taps, noise_var)
+    assert_allclose(result, expected, rtol=3e-3, atol=1e-3 * np.abs(expected).mean())
 
 
 def test_a_loop_over_real_symbols_is_asked_to_choose_its_filter():
