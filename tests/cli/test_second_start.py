@@ -13,7 +13,9 @@ WATCHED = """
 import json, sys
 from numba.core import event
 from turbograph.cli import main
+from turbograph.experiments import style
 
+style.save_figure = lambda figure, path: None  # Drawing would take most of the time.
 compiled = {}
 for words in json.loads(sys.argv[1]):
     with event.install_recorder("numba:compile") as seen:

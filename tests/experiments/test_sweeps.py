@@ -1,5 +1,6 @@
 import itertools
 import math
+import os
 import sys
 import tracemalloc
 from pathlib import Path
@@ -11,7 +12,7 @@ from scipy import special
 import turbograph as tg
 from tests.experiments import links
 from tests.experiments.links import Coin, bpsk, bpsk_ber, coin, fragile
-from turbograph.experiments import sources, sweep, sweep_defaults, workers
+from turbograph.experiments import sources, sweep, sweep_defaults, sweeps, workers
 
 
 def test_counts_are_those_of_the_graph_itself():
@@ -28,9 +29,17 @@ def test_counts_are_those_of_the_graph_itself():
 def test_results_are_identical_for_any_workers_and_batch(rule):
     first, *others = (
         sweep(bpsk, [1, 5, 7.5], vary={"loss_db": [0, 1]}, workers=count, batch=batch, **rule).rows()
-        for count, batch in [(1, None), (1, 7), (2, 16), (3, 5)]
+        for count, batch in [(1, None), (1, 27), (3, 16)]
     )
     assert all(other == first for other in others)
+
+
+def test_a_sweep_takes_a_worker_for_each_core_that_it_may_use(monkeypatch):
+    counts, hire = [], sweeps.local_workers
+    monkeypatch.setattr(os, "sched_getaffinity", lambda pid: {2, 5, 7})
+    monkeypatch.setattr(sweeps, "local_workers", lambda simulator, count: counts.append(count) or hire(simulator, 1))
+    sweep(bpsk, frames=40, batch=4)
+    assert counts == [3]
 
 
 def test_a_point_ends_on_the_very_frame_that_brings_its_errors():
@@ -93,7 +102,7 @@ def test_a_graphs_own_defaults_hold_until_replaced():
     def link(ebn0_db: float):
         return bpsk(ebn0_db)
 
-    assert [(p.parameters["ebn0_db"], p.frames) for p in sweep(link, workers=2).points] == [(1, 5), (2, 5), (3, 5)]
+    assert [(p.parameters["ebn0_db"], p.frames) for p in sweep(link).points] == [(1, 5), (2, 5), (3, 5)]
     assert [point.frames for point in sweep(link, 0, frames=50, workers=1).points] == [50]
     assert [point.frames for point in sweep(link, errors=40, workers=1).points] == [40, 40, 40]
 

@@ -57,14 +57,13 @@ PARALLEL = """
 import numba
 
 @numba.njit(parallel=True)
+def count_threads(counts):
+    for frame in numba.prange(len(counts)):
+        counts[frame] = numba.get_num_threads()
+
 def power(noise):
-    sums = np.zeros(len(noise))
-    for frame in range(len(noise)):
-        total = 0.0
-        for index in numba.prange(noise.shape[1]):
-            total += noise[frame, index] ** 2
-        sums[frame] = total * numba.get_num_threads()
-    return sums
+    count_threads(counts := np.empty(len(noise)))
+    return (noise**2).sum(axis=1) * counts
 
 try:
     threads = numba.get_num_threads()

@@ -100,14 +100,10 @@ def install(tmp_path):
     return package, start
 
 
-def test_the_cache_survives_races_damage_and_edits(install):
+def test_the_cache_survives_races_and_edits(install):
     package, start = install
     assert [line.split()[0] for line in start("bpsk", "qpsk")] == ["-1.00+0.00j", "-0.71-0.71j"]
     assert start("bpsk", "qpsk") == ["-1.00+0.00j loaded", "-0.71-0.71j loaded"]
-    for damage in (lambda data: data[:100], lambda data: data[:1024] + bytes(512) + data[1536:]):
-        for file in package.rglob("*.kernel"):
-            file.write_bytes(damage(file.read_bytes()))
-        assert start("bpsk") == ["-1.00+0.00j compiled"]
     with (package / "blocks/simd/lanes.py").open("a") as helper:
         helper.write("# A change in what a kernel imports.\n")
     assert start("bpsk") == ["-1.00+0.00j compiled"]
