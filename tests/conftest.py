@@ -23,5 +23,5 @@ def _one_core():
 
 @pytest.fixture(scope="module", autouse=True)
 def _frozen_heap():
-    """Compiled kernels leave millions of objects, which each full garbage collection would search for a second."""
+    """Compiled kernels leave millions of objects, which each full garbage collection would search again."""
     gc.freeze()

@@ -48,9 +48,10 @@ def test_there_are_no_errors_at_a_high_snr(options):
     assert not mimo_ofdm(80, channel="tdl-d", constellation="256qam", **options).run(8).mean("ber").any()
 
 
-@pytest.mark.parametrize("antennas", [1, 2])
-def test_the_map_detector_is_at_least_as_good_as_the_linear_one(antennas):
+@pytest.mark.parametrize(("antennas", "constellation"), [(1, "8psk"), (2, "16qam")])
+def test_the_map_detector_is_at_least_as_good_as_the_linear_one(antennas, constellation):
     options = SMALL | {"tx_antennas": antennas, "antennas": antennas, "estimator": "known", "code": "none"}
+    options["constellation"] = constellation
     linear, exact = (mimo_ofdm(12, detector=name, **options).run(16).mean("ber")[0] for name in ("mmse", "map"))
     assert exact == pytest.approx(linear, rel=0.01) if antennas == 1 else 0 < exact < 0.9 * linear
 

@@ -76,12 +76,12 @@ def test_mmse(kind, sizes, window, is_checked, has_prior):
 
 
 @pytest.mark.parametrize("snr_db", [-20, 29, 60])
-@pytest.mark.parametrize("name", ["bpsk", "64qam"])
-def test_a_long_channel_at_any_snr(name, snr_db):
+@pytest.mark.parametrize(("name", "window"), [("bpsk", None), ("64qam", None), ("64qam", (7, 23))])
+def test_a_long_channel_at_any_snr(name, window, snr_db):
     own = link(name, 48, 1, 16, snr_db=snr_db)
     for prior in (own.prior, 0 * own.prior, np.where(np.arange(len(own.prior)) % 5, own.prior, 50 * own.prior)):
-        ours = own._replace(prior=prior).through(tb.MMSEEqualizer(name, None, widely_linear=True))
-        assert_near(ours, plain.equalize_densely(*own.dense, prior, is_wide=name == "bpsk"))
+        ours = own._replace(prior=prior).through(tb.MMSEEqualizer(name, window, widely_linear=True))
+        assert_near(ours, plain.equalize_densely(*own.dense, prior, window, is_wide=name == "bpsk"))
 
 
 def test_strong_steps_are_not_hidden_by_the_mean():
