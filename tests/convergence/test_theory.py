@@ -168,7 +168,7 @@ def test_the_predicted_ber_goes_on_below_what_was_counted():
 
 @pytest.mark.parametrize("iterations", [None, 1])
 def test_the_threshold_of_a_repetition_code_is_its_closed_form(iterations):
-    found = find_threshold(links.repetition_link, frames=20, points=6, target=j_function(4), within=iterations)
+    found = find_threshold(links.repetition_link, frames=20, target=j_function(4), within=iterations)
     assert found == pytest.approx(10 * np.log10(3), abs=0.1)  # The other two copies give sigma^2 = 16 Eb/N0 / 3.
 
 
