@@ -51,7 +51,7 @@ def step(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """A step that stays a call: for long code that a kernel uses in several places, outside its inner loops."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 class Kernel:
