@@ -11,7 +11,7 @@ from turbograph.blocks.simd.lanes import Lanes
 
 _LOG_2, _LOG2_E = math.log(2), 1 / math.log(2)
 _ROUNDER = odds._ROUNDER + 1  # The one is the octave by which a doubt is above a probability.
-_LOG_OF_UNIT = odds._LOG_OF_UNIT
+LLR_UNIT = odds._LOG_OF_UNIT
 _ODD, _EVEN = 6.0150195, 12.030114  # exp(f) is near (EVEN + f^2 + ODD f) / (EVEN + f^2 - ODD f).
 
 
@@ -34,14 +34,14 @@ def doubt_from(whole: Lanes, fraction: Lanes) -> Lanes:
 
 @step
 def llr_parts(wrong: Lanes) -> tuple[Lanes, Lanes]:
-    """The LLR of a doubt: its whole octaves, and tanh of half the rest."""
+    """The LLR of a doubt: its whole octaves, in the units of `LLR_UNIT`, and tanh of half the rest."""
     right = 2 - wrong
     near = odds._brought_near(right, wrong)
-    return odds._units_apart(right, wrong) * _LOG_OF_UNIT, (right - near) / (right + near)
+    return odds._units_apart(right, wrong), (right - near) / (right + near)
 
 
 @step
 def llr_from(whole: Lanes, rest: Lanes) -> Lanes:
-    """From `llr_parts`."""
+    """From `llr_parts`, as a multiple of `LLR_UNIT`. Multiplying by that can give it its sign too."""
     square = rest * rest
-    return ((0.41767362 * square + 0.66641881) * square + 2.0) * rest + whole
+    return ((0.41767362 / LLR_UNIT * square + 0.66641881 / LLR_UNIT) * square + 2 / LLR_UNIT) * rest + whole

@@ -91,13 +91,23 @@ class Interface:
     def bind(self, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments of a call by port, without the optional ones that were left out."""
         try:
-            given = self.signature.bind(*args, **kwargs).arguments
+            given = self.signature.bind(*args, **kwargs).arguments if kwargs else self._by_position(args)
         except TypeError as error:
             raise InputError(f"{error}; its inputs are ({', '.join(self.inputs)})") from None
         for name, value in given.items():
             if value is None and not self.inputs[name].optional:
                 raise InputError(f"{name} is required, got None")
         return {name: value for name, value in given.items() if value is not None}
+
+    def _by_position(self, args: tuple[Any, ...]) -> dict[str, Any]:
+        """`inspect` is asked once for each number of arguments: it is slow beside decoding one frame."""
+        if len(args) not in self._port_names:
+            self._port_names[len(args)] = tuple(self.signature.bind(*args).arguments)
+        return dict(zip(self._port_names[len(args)], args, strict=True))
+
+    @functools.cached_property
+    def _port_names(self) -> dict[int, tuple[str, ...]]:
+        return {}
 
     def pack(self, outputs: Mapping[str, Any]) -> Any:
         if self.bundle is None:

@@ -11,9 +11,9 @@ from typing import Any
 from turbograph.blocks.coding.ldpc.tiles import in_tiles
 from turbograph.blocks.simd.compiler import step
 from turbograph.blocks.simd.functions import CERTAIN
-from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, where
+from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, splat, where
 from turbograph.blocks.simd.memory import Vectors, stack
-from turbograph.blocks.simd.probabilities import doubt_from, llr_from, llr_parts, octaves_of
+from turbograph.blocks.simd.probabilities import LLR_UNIT, doubt_from, llr_from, llr_parts, octaves_of
 from turbograph.blocks.simd.signs import flipped, sign_product
 from turbograph.blocks.simd.unaligned import shifted
 from turbograph.blocks.simd.unrolling import Value, apply, local_vectors, looped
@@ -57,10 +57,11 @@ def _sum_product(
 
     def send(check: int, turn: Any, whole: Value, rest: Value) -> None:
         at, llr = first + check * degree + degree - 1 - turn, fields(check, degree - 1 - turn)[INPUT]
-        message = apply(flipped, apply(llr_from, whole, rest), apply(sign_product, parities[check], llr))
+        message = apply(llr_from, whole, rest) * apply(flipped, units[check], llr)
         messages[at], apply(shifted, sink, reads[at])[0] = message, llr + message
 
     _pipelined(width, degree, receive, forward)
+    units = [apply(flipped, apply(splat, LLR_UNIT), parities[check]) for check in range(width)]
     _pipelined(width, degree, backward, send)
 
 

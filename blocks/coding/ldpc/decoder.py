@@ -11,6 +11,7 @@ import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.coding.columns import RowDecoder
+from turbograph.blocks.coding.frames import refuse_nan_in
 from turbograph.blocks.coding.ldpc import int8_kernel
 from turbograph.blocks.coding.ldpc.decoder_kernel import INFINITE, LARGE, decoder, workspace_size
 from turbograph.blocks.coding.ldpc.encoder import require_ldpc_code
@@ -98,6 +99,8 @@ class LDPCDecoder(RowDecoder, Saturating):
     keep_state: bool = False
     step: float | None = None
 
+    _screens = ("llr",)
+
     def check(self) -> None:
         require_ldpc_code(self.code)
         require_count("iterations", self.iterations, limit=MAX_ITERATIONS)
@@ -163,7 +166,8 @@ class LDPCDecoder(RowDecoder, Saturating):
 
     def compute(self, llr: tg.LLR, state: tg.Values | None = None, *, wanted: tg.Wanted) -> LDPCDecoded:
         code, leading = self.code, llr.shape[:-1]
-        code.info_bits(llr.shape[-1])
+        if llr.shape[-1] != code.n:
+            code.info_bits(llr.shape[-1])
         words, layout = math.prod(leading), code._layout if self.precision == "float32" else code._int8_layout
         if state is not None:
             require_shape("state", state, (*leading, layout.edges), "these LLRs and this code")
@@ -177,18 +181,21 @@ class LDPCDecoder(RowDecoder, Saturating):
 
         info, iterations = np.empty((words, code.k), np.float32), np.empty(words, np.int64)
         extrinsic, new_state = rows_for("extrinsic", code.n), rows_for("state", layout.edges)
-        (self._in_float32 if self.precision == "float32" else self._in_int8)(
+        has_nan = (self._in_float32 if self.precision == "float32" else self._in_int8)(
             np.ascontiguousarray(llr).reshape(words, -1),
             _NO_ROWS if state is None else state,
             layout,
             LDPCDecoded(info, extrinsic, iterations, new_state),
         )
+        if has_nan:
+            refuse_nan_in(llr=llr)
         shaped = [rows.reshape(*leading, -1) if rows.size else None for rows in (info, extrinsic, new_state)]
         return LDPCDecoded._make([*shaped[:2], iterations.reshape(leading), shaped[2]])
 
-    def _in_float32(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> None:
+    def _in_float32(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> bool:
+        """Fill the `outputs`, or return True if `llr` holds NaN."""
         saturated = np.zeros(int(self.algorithm == "sum-product" and self.exact is None), np.bool_)
-        decoder(self.algorithm == "sum-product")(
+        has_nan: bool = decoder(self.algorithm == "sum-product")(
             *(llr, state, *layout.tables, layout.room, self.code._has_repeats, *self._course),
             *map(np.float32, (*self._correction, 0 if self.exact else LARGE)),
             *(*outputs, saturated, np.empty(1 if layout.size else LANES, np.int64), np.empty(layout.room, np.int32)),
@@ -196,8 +203,10 @@ class LDPCDecoder(RowDecoder, Saturating):
         )
         if len(saturated) and saturated[0]:
             note_saturation()
+        return has_nan
 
-    def _in_int8(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> None:
+    def _in_int8(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> bool:
+        """As `_in_float32`."""
         step, totals = self._step, llr
         if self.code._has_repeats:  # Copies are added before they are rounded.
             llr = llr.clip(-LARGEST_INPUT * step, LARGEST_INPUT * step)
@@ -207,12 +216,15 @@ class LDPCDecoder(RowDecoder, Saturating):
             np.empty(1 if layout.size else INT8_LANES, np.int64),
             scratch(int8_kernel.workspace_size(layout.vectors, len(layout.reads))),
         )
+        if clipped and np.isnan(llr.max()):
+            return True
         if self.code._has_repeats and len(outputs.extrinsic):
             outputs.extrinsic[:] += totals - llr
         if 2 * nonzero < llr.size:
             warn_if_lost(self._label, totals, step)
         if 2 * clipped > nonzero:
             self._warn_if_clipped(totals, outputs)
+        return False
 
     def _warn_if_clipped(self, llr: Array, outputs: LDPCDecoded) -> None:
         """True LLRs are so large only at an SNR at which every word is decoded. Infinite ones lose nothing."""

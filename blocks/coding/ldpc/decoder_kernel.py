@@ -63,16 +63,20 @@ def decoder(is_exact: bool) -> Kernel:
         owners: Array,
         in_order: Array,
         space: Array,
-    ) -> None:
+    ) -> bool:
         """`state` and the outputs other than `info` may have no rows. `owners` is room for each lane's frame.
 
         `in_order` is room for the cells of a tile's vectors, if those lie one after another.
 
         A frame with a finite LLR above `large` gets messages of any size. `saturated` is set if another needed them.
+        It returns whether it has given up, at a frame that holds NaN.
         """
         flags, certainties, channel = vectors(space), vectors(space) + 1, vectors(space) + 2
         posterior, spare, messages = channel + length, channel + 2 * length, channel + 3 * length
         changes = messages + len(reads)
+        needs_channel = is_flooding or len(state) > 0
+        if not needs_channel:  # The longest words only just fit in the cache.
+            channel = posterior
         graph, room = (
             (size, layers, elements(reads), seams, _ramp()),
             (elements(in_order), changes + room_length, room_length),
@@ -96,13 +100,16 @@ def decoder(is_exact: bool) -> Kernel:
                 for lane in range(len(owners)):
                     if fresh >> lane & 1:
                         floats_of(certainties)[lane] = _load(llr[owners[lane]], sent, zeros, shifted(channel, lane))
+                        if not floats_of(certainties)[lane]:
+                            return True
                         if len(state):
                             _restore(state[owners[lane]], slots, size, shifted(messages, lane))
                 for head in heads:
                     shifted(channel, head + size)[0] = shifted(channel, head)[0]
                 if len(state):
                     _total(graph, channel, messages, spare, length, 1)
-                _blend(posterior, spare if len(state) else channel, length, kept)
+                if needs_channel:
+                    _blend(posterior, spare if len(state) else channel, length, kept)
 
             is_large = (splat(floats_of(certainties)[0]) if size else certainties[0]) > HEADROOM * large
             for layer in range(len(layers)):
@@ -144,6 +151,7 @@ def decoder(is_exact: bool) -> Kernel:
                     if len(new_state):
                         _save(new_state[frame], slots, size, shifted(messages, lane))
             active &= ~ended
+        return False
 
     return decode
 
@@ -254,17 +262,18 @@ def _largest(values: Vectors, length: int) -> Lanes:
 
 @step
 def _certainty(llr: Array) -> Any:
-    """What stands for an infinite LLR in this frame."""
-    sizes, largest = stack(1), np.float32(1)
+    """What stands for an infinite LLR in this frame, or 0 if it holds NaN."""
+    sizes, largest, is_nan = stack(1), np.float32(1), splat(0) != 0
     sizes[0] = splat(1)
     for chunk in range(len(llr) // LANES):
         size = absolute(vectors(llr)[chunk])
-        sizes[0] = maximum(sizes[0], where(size < INFINITE, size, 0))
+        sizes[0], is_nan = maximum(sizes[0], where(size < INFINITE, size, 0)), is_nan | (size != size)
     for lane in range(LANES):
         largest = max(largest, floats_of(sizes)[lane])
+    has_nan = lane_bits(is_nan) != 0
     for value in llr[len(llr) // LANES * LANES :]:
-        largest = max(largest, abs(value)) if abs(value) < INFINITE else largest
-    return HEADROOM * largest
+        largest, has_nan = max(largest, abs(value)) if abs(value) < INFINITE else largest, has_nan or np.isnan(value)
+    return np.float32(0) if has_nan else HEADROOM * largest
 
 
 @step
@@ -275,13 +284,12 @@ def _bounded(llr: float, certainty: float) -> float:
 @step
 def _load(llr: Array, sent: Array, zeros: Array, target: Vectors) -> float:
     certainty, channel = _certainty(llr), floats_of(target)
-    for chunk in range(len(sent)):
-        first = chunk * LANES
-        if sent[chunk, LANES]:
-            shifted(target, sent[chunk, 0])[0] += clip(vectors(llr)[chunk], certainty)
+    for chunk, start in enumerate(sent[len(llr) :]):
+        if start >= 0:
+            shifted(target, start)[0] += clip(vectors(llr)[chunk], certainty)
         else:
-            for i in range(min(LANES, len(llr) - first)):
-                channel[sent[chunk, i]] += _bounded(llr[first + i], certainty)
+            for i in range(chunk * LANES, min((chunk + 1) * LANES, len(llr))):
+                channel[elements(sent)[i]] += _bounded(elements(llr)[i], certainty)
     for cell in zeros:
         channel[cell] = certainty
     return certainty
@@ -289,12 +297,12 @@ def _load(llr: Array, sent: Array, zeros: Array, target: Vectors) -> float:
 
 @step
 def _gather(values: Vectors, cells: Array, row: Array) -> None:
-    for chunk in range(len(cells)):
-        if cells[chunk, LANES]:
-            vectors(row)[chunk] = shifted(values, cells[chunk, 0])[0]
+    for chunk, start in enumerate(cells[len(row) :]):
+        if start >= 0:
+            vectors(row)[chunk] = shifted(values, start)[0]
         else:
-            for i in range(min(LANES, len(row) - chunk * LANES)):
-                elements(row)[chunk * LANES + i] = floats_of(values)[cells[chunk, i]]
+            for i in range(chunk * LANES, min((chunk + 1) * LANES, len(row))):
+                elements(row)[i] = floats_of(values)[elements(cells)[i]]
 
 
 @step
@@ -302,15 +310,13 @@ def _gather_with_copies(values: Vectors, sent: Array, extrinsic: Array, llr: Arr
     """A bit's messages, and the LLRs of its earlier and later copies. Its own LLR is never added and taken out."""
     sums = floats_of(values)
     for i in range(len(llr)):
-        cell = sent[i // LANES, i % LANES]
-        extrinsic[i] = sums[cell]
-        sums[cell] += _bounded(llr[i], certainty)
+        extrinsic[i] = sums[sent[i]]
+        sums[sent[i]] += _bounded(llr[i], certainty)
     for i in range(len(llr)):
-        sums[sent[i // LANES, i % LANES]] = 0
+        sums[sent[i]] = 0
     for i in range(len(llr) - 1, -1, -1):
-        cell = sent[i // LANES, i % LANES]
-        extrinsic[i] += sums[cell]
-        sums[cell] += _bounded(llr[i], certainty)
+        extrinsic[i] += sums[sent[i]]
+        sums[sent[i]] += _bounded(llr[i], certainty)
 
 
 @step

@@ -68,7 +68,7 @@ def decode(
     """A check sends (`gain` min |L| + `bias`) / 256, rounded down, where an integer stands for the LLR `unit`.
 
     `state` and the outputs other than `info` may have no rows. `owners` is room for each lane's frame.
-    It returns the number of channel LLRs that were not rounded to 0, and of those that were clipped.
+    It returns the number of channel LLRs that were not rounded to 0, and of those that were clipped or NaN.
     """
     channel, factor = as_int8(vectors(space)), np.float32(1) / unit
     posterior, messages = channel + length, channel + 2 * length
@@ -212,7 +212,7 @@ def _unsatisfied(graph: Any, posterior: Vectors, active: int) -> int:
 @step
 def _load(llr: Array, sent: Array, zeros: Array, factor: float, target: Vectors) -> tuple[int, int]:
     tail, bytes_, nonzero, clipped = stack(4), as_int8(stack(1)), 0, 0
-    for chunk in range(len(sent)):
+    for chunk, start in enumerate(sent[len(llr) :]):
         first = chunk * INT8_LANES
         floats, count = shifted_floats(vectors(llr), first), min(INT8_LANES, len(llr) - first)
         if count < INT8_LANES:  # Nothing may be read beyond the row.
@@ -222,12 +222,12 @@ def _load(llr: Array, sent: Array, zeros: Array, factor: float, target: Vectors)
         quantized = quantize8(floats, factor, LARGEST_INPUT)
         nonzero += lane_count(quantized != 0)
         clipped += lane_count(magnitude(quantized) == LARGEST_INPUT)
-        if sent[chunk, INT8_LANES]:
-            shifted(target, sent[chunk, 0])[0] = quantized
+        if start >= 0:
+            shifted(target, start)[0] = quantized
         else:
             bytes_[0] = quantized
             for i in range(count):
-                integers_of(target)[sent[chunk, i]] = integers_of(bytes_)[i]
+                integers_of(target)[elements(sent)[first + i]] = integers_of(bytes_)[i]
     for cell in zeros:
         integers_of(target)[cell] = LARGEST_POSTERIOR
     return nonzero, clipped
@@ -235,13 +235,13 @@ def _load(llr: Array, sent: Array, zeros: Array, factor: float, target: Vectors)
 
 @subroutine
 def _gather(values: Vectors, cells: Array, unit: float, row: Array) -> None:
-    for chunk in range(len(cells)):
+    for chunk, start in enumerate(cells[len(row) :]):
         first = chunk * INT8_LANES
-        if cells[chunk, INT8_LANES]:
-            dequantize(shifted_floats(vectors(row), first), shifted(values, cells[chunk, 0])[0], unit)
+        if start >= 0:
+            dequantize(shifted_floats(vectors(row), first), shifted(values, start)[0], unit)
         else:
             for i in range(min(INT8_LANES, len(row) - first)):
-                elements(row)[first + i] = np.float32(integers_of(values)[cells[chunk, i]]) * unit
+                elements(row)[first + i] = np.float32(integers_of(values)[elements(cells)[first + i]]) * unit
 
 
 @step

@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     heads: Array
     """The first cell of each column that has a copy."""
     sent: Array
-    """The cells of the bits that are sent, a vector in each row. A last column says if they are neighbours."""
+    """The cells of the bits that are sent. Then for each vector of them its first cell, or -1 if they lie apart."""
     info: Array
     """Those of the information bits, likewise."""
     zeros: Array
@@ -98,4 +98,4 @@ def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, lanes:
 
 def _in_chunks(cells: Array, lanes: int) -> Array:
     chunks = np.pad(cells, (0, -len(cells) % lanes)).reshape(-1, lanes)
-    return np.column_stack([chunks, (np.diff(chunks) == 1).all(axis=1)])
+    return np.concatenate([cells, np.where((np.diff(chunks) == 1).all(axis=1), chunks[:, 0], np.int32(-1))])

@@ -7,10 +7,11 @@ from collections.abc import Callable
 from typing import Any
 
 from turbograph.blocks.simd.compiler import step, subroutine
+from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.unrolling import unpacked, unrolled, when
 from turbograph.engine.messages import Array
 
-WIDEST = 3  # More would not fit in the registers of AVX2.
+WIDEST = 4 if LANES == 16 else 3  # What the registers hold. No result depends on it.
 
 
 @step

@@ -217,6 +217,16 @@ def test_llrs_too_small_for_the_offset_get_a_warning_whose_advice_works():
     assert_array_equal(LDPCDecoder(code, algorithm="min-sum", scale=0.75)(llr / 1000).info < 0, bits)
 
 
+@pytest.mark.parametrize("options", [{}, {"algorithm": "min-sum", "precision": "int8"}])
+@pytest.mark.parametrize("name", ["nr-1000-1/2", "nr-90-1/6"])
+@pytest.mark.parametrize("place", [3, 89])
+def test_nan_is_named_wherever_it_is(options, name, place):
+    llr = np.full((2, 3, (code := LDPCCode.named(name)).n), 2.0)
+    llr[1, 2, -1 - place] = np.nan
+    with pytest.raises(tg.InputError, match=rf"llr holds NaN at index \[1, 2, {code.n - 1 - place}\]"):
+        LDPCDecoder(code, **options)(llr)
+
+
 def test_outputs_are_offered_as_asked():
     code = LDPCCode(TREE)
     decoded = LDPCDecoder(code)(np.full(12, 2.0))
