@@ -27,8 +27,8 @@ def fixed(code, **options):
     return LDPCDecoder(code, ITERATIONS, stop_early=False, exact=False, **options)
 
 
-def batch(code, bits=200_000):
-    return noisy_llrs(LDPCEncoder(code), code.k, 8 * max(1, bits // (8 * code.n)), ebn0_db=1.0)
+def batch(code, bits=300_000):
+    return noisy_llrs(LDPCEncoder(code), code.k, 64 * (bits // (64 * code.n)) or 8, ebn0_db=1.0)
 
 
 def unstructured(n):
@@ -68,15 +68,18 @@ def sionna_decoder(code):
 
 
 def throughput():
-    print(f"\nMbit/s{'':18}{'layered':>9}{'one frame':>10}{'flooding':>9}{'min-sum':>9}{'encoder':>9}")
+    print(f"\nMbit/s{'':18}{'layered':>9}{'one frame':>10}{'flooding':>9}{'min-sum':>9}", end="")
+    print(f"{'int8':>9}{'one frame':>10}{'encoder':>9}")
     for name, code in [*((name, LDPCCode.named(name)) for name in CODES), ("(3, 6), n = 4002", unstructured(4002))]:
         llr = batch(code)
         bits = np.zeros((32 * -(-len(llr) // 32), code.k), np.int8)
         jobs = [(fixed(code), llr), (fixed(code), llr[:1]), (fixed(code, schedule="flooding"), llr)]
-        jobs += [(fixed(code, algorithm="min-sum"), llr), (LDPCEncoder(code), bits)]
-        seconds = best_seconds(*(functools.partial(*job) for job in jobs))
-        rates = [len(rows) * code.k / 1e6 / taken for (_, rows), taken in zip(jobs, seconds, strict=True)]
-        print(f"{name:24}{rates[0]:9.1f}{rates[1]:10.1f}{rates[2]:9.1f}{rates[3]:9.1f}{rates[4]:9.0f}")
+        int8 = fixed(code, algorithm="min-sum", precision="int8")
+        jobs += [(fixed(code, algorithm="min-sum"), llr), (int8, llr), (int8, llr[:1]), (LDPCEncoder(code), bits)]
+        jobs = [(block, [rows] * (8 if len(rows) == 1 else 1)) for block, rows in jobs]  # One short call runs cold.
+        seconds = best_seconds(*(lambda job=job: list(map(*job)) for job in jobs))
+        rates = [sum(map(len, calls)) * code.k / 1e6 / taken for (_, calls), taken in zip(jobs, seconds, strict=True)]
+        print(f"{name:24}" + "{:9.1f}{:10.1f}{:9.1f}{:9.1f}{:9.1f}{:10.1f}{:9.0f}".format(*rates))
 
 
 def peers():

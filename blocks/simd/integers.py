@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from turbograph.blocks.simd.lanes import I32, LANES, SINGLE, broadcast
+from turbograph.blocks.simd.lanes import CPU_FEATURES, I32, LANES, SINGLE, broadcast
 from turbograph.blocks.simd.memory import VectorsType
 
 Integers: TypeAlias = Any
@@ -190,18 +190,26 @@ times_fraction = _of_two(_rounded_product)
 """`times_fraction(x, y)` is x y / 2^15 in int16, and x y / 2^7 in int8, with halves rounded up."""
 
 
+def _affine(builder: Any, x: Any, gain: Any, bias: Any) -> Any:
+    """No processor multiplies bytes. Taking the even and the odd ones of each int16 needs no shuffle."""
+    pairs = builder.bitcast(x, INT16.part)
+    zero, low, high, eight = (INT16.part([number] * INT16_LANES) for number in (0, 0xFF, 0xFF00, 8))
+    halves = builder.and_(pairs, low), builder.lshr(pairs, eight)
+    even, odd = (_llvm("smax")(builder, builder.add(builder.mul(half, gain), bias), zero) for half in halves)
+    return builder.bitcast(builder.or_(builder.lshr(even, eight), builder.and_(odd, high)), INT8.part)
+
+
 @intrinsic
 def affine(_: Any, x: Any, gain: Any, bias: Any) -> Any:
-    """max(`gain` x + `bias`, 0) / 256, rounded down, for int8 that is not negative. The numerator must fit in int16."""
+    """max(`gain` x + `bias`, 0) / 256, rounded down, for int8 from 0 to 63. The numerator must fit in int16."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        # No processor multiplies bytes. Taking the even and the odd ones of each int16 needs no shuffle.
-        pairs = builder.bitcast(values[0], INT16.part)
-        gain, bias = (_filled(context, builder, value, types.int64, INT16) for value in values[1:])
-        low, high, eight = (INT16.part([number] * INT16_LANES) for number in (0xFF, 0xFF00, 8))
-        halves = builder.and_(pairs, low), builder.lshr(pairs, eight)
-        even, odd = (_llvm("smax")(builder, builder.add(builder.mul(x, gain), bias), INT16.part(None)) for x in halves)
-        return builder.bitcast(builder.or_(builder.lshr(even, eight), builder.and_(odd, high)), INT8.part)
+        line = [_filled(context, builder, value, types.int64, INT16) for value in values[1:]]
+        if LANES < 16 or "+avx512vbmi" not in CPU_FEATURES.split(","):
+            return _affine(builder, values[0], *line)
+        kind = ir.FunctionType(INT8.part, [INT8.part] * 2)
+        look_up = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.permvar.qi.512")
+        return builder.call(look_up, [_affine(builder, INT8.part(list(range(64))), *line), values[0]])
 
     return (INT8(INT8, types.int64, types.int64), emit) if x == INT8 else None
 

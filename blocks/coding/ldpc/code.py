@@ -31,19 +31,29 @@ MAX_VERSIONS = 64
 
 
 class LDPCCode:
-    """The words c with H c = 0 modulo 2, for any binary matrix H. Its rows may be dependent.
+    r"""A binary linear block code, defined by a sparse parity-check matrix $H$.
 
-    The information bits are the first k of a word if the last columns of H can be solved for, as in every standard.
-    Otherwise `info_positions` says where they are. `named`, `nr`, `from_alist` and `from_base_matrix` make codes too.
+    Its codewords are the vectors $c$ with
+
+    $$
+    H c = 0 \pmod 2.
+    $$
+
+    The rows may be dependent, so k is the number of columns less the rank. The information bits are the first k of a
+    codeword if the last columns of $H$ can be solved for, as in every standard. Otherwise `info_positions` says where
+    they are. `named`, `nr`, `from_alist` and `from_base_matrix` make codes too.
+
+    Source: Gallager, "Low-density parity-check codes" (1962).
 
     Args:
-        parity_check: H, shaped (checks, bits): an array, nested lists, or any `scipy.sparse` matrix.
+        parity_check: $H$, shaped (checks, bits): an array, nested lists, or any `scipy.sparse` matrix.
 
-    >>> code = LDPCCode([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
-    >>> code.n, code.k
-    (7, 4)
-    >>> LDPCCode.named("dvb-s2-16200-1/2").k
-    7200
+    Examples:
+        >>> code = LDPCCode([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+        >>> code.n, code.k
+        (7, 4)
+        >>> LDPCCode.named("dvb-s2-16200-1/2").k
+        7200
     """
 
     def __init__(self, parity_check: Any) -> None:

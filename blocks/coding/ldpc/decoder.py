@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, replace
@@ -53,37 +54,59 @@ class LDPCDecoded(NamedTuple):
 
 
 class LDPCDecoder(RowDecoder, Saturating):
-    """LLRs of the bits that were sent (..., n), and the `state` of an earlier call, to `LDPCDecoded`.
+    r"""Decodes an LDPC code by belief propagation, with the sum-product or the min-sum rule.
 
-    A bit tells each of its checks L, the sum of its channel LLR and the messages of its other checks. From the L of its
-    other bits, a check answers
+    A variable node sends each of its checks $L_i$, the sum of its channel LLR and the messages of its other checks.
+    A check node answers with one of
 
-        2 artanh(prod tanh(L / 2))                         in sum-product (Gallager, 1962), or
-        prod sign(L) max(scale min |L| - offset, 0)        in min-sum (Chen and Fossorier, 2002).
+    $$
+    R_j = 2 \operatorname{artanh} \prod_{i \ne j} \tanh(L_i / 2), \qquad
+    R_j = \max(\alpha \min_{i \ne j} |L_i| - \beta, 0) \prod_{i \ne j} \operatorname{sign} L_i,
+    $$
+
+    where $\alpha$ is `scale` and $\beta$ is `offset`.
+
+    Source: Gallager, "Low-density parity-check codes" (1962); Chen and Fossorier, "Density evolution for two improved
+    BP-based decoding algorithms of LDPC codes" (2002); for the layered schedule, Hocevar, "A reduced complexity decoder
+    architecture via layered decoding of LDPC codes" (2004).
 
     Args:
-        code: The encoder's code.
-        iterations: The most that a word gets. One iteration updates every check once.
-        algorithm: "sum-product" is exact. Its messages end at 86, unless `exact` or a word has a finite LLR above 64.
-        schedule: "layered" lets each check use what the checks before it have found, and needs about half the
+        code: The encoder's `LDPCCode`.
+        iterations: The most for one codeword. An iteration updates every check node once.
+        algorithm: "sum-product" or "min-sum". Sum-product messages saturate at 86, unless `exact` is set or the
+            codeword has a finite LLR above 64.
+        schedule: "layered" lets each check use the results of the checks before it, and needs about half the
             iterations. "flooding" updates all checks at once.
-        stop_early: Ends a word once its decisions meet every check, with no bit undecided.
-        precision: Of the messages inside the decoder.
-        scale: Of min-sum's messages, up to 1.
-        offset: Subtracted from their magnitudes. If only one of the two is given, the other is neutral. If neither
+        stop_early: Stops a codeword once its hard decisions satisfy every check and no LLR is 0.
+        precision: "float32", or "int8" for min-sum in fixed point. There the channel LLRs and the messages saturate
+            at 63 steps, and the a posteriori LLRs at 127.
+        scale: The normalization factor of min-sum, above 0 and up to 1.
+        offset: The offset of min-sum, as an LLR. If only one of the two is given, the other is neutral. If neither
             is, both are chosen for the code, and suit true LLRs.
-        extrinsic: Whether a call on arrays gives the LLRs of the code bits. A graph computes them if they are read.
+        extrinsic: Whether a call on arrays gives `extrinsic`. A graph computes it if it is read.
         keep_state: Whether it gives `state`. A receiver then carries it from one outer iteration to the next.
-        exact: True gives sum-product messages of any size, which is slower. Otherwise a call on arrays warns where
-            they come near their limit, unless it is False.
+        step: The quantizer's step in int8, as an LLR. The default of 0.25 suits true LLRs.
+        exact: True allows sum-product messages of any size, which is slower. Otherwise a call on arrays warns where
+            they come near saturation, unless it is False.
 
-    >>> from turbograph.blocks import LDPCCode, LDPCEncoder
-    >>> code = LDPCCode.named("802.11n-648-1/2")
-    >>> llr = 2 - 4.0 * LDPCEncoder(code)([0, 1] * 162)
-    >>> llr[:4] *= -1
-    >>> decoded = LDPCDecoder(code)(llr)
-    >>> decoded.info[:4] < 0, int(decoded.iterations)
-    (array([False,  True, False,  True]), 1)
+    Inputs:
+        llr: Channel LLRs of the transmitted bits, (..., n).
+        state: Optionally, the `state` of an earlier call, from which decoding resumes, (..., edges).
+
+    Outputs:
+        info: A posteriori LLRs of the information bits, (..., k).
+        extrinsic: Extrinsic LLRs of the transmitted bits, (..., n).
+        iterations: The number of iterations that each codeword took, (...).
+        state: The check-to-variable messages, (..., edges).
+
+    Examples:
+        >>> from turbograph.blocks import LDPCCode, LDPCEncoder
+        >>> code = LDPCCode.named("802.11n-648-1/2")
+        >>> llr = 2 - 4.0 * LDPCEncoder(code)([0, 1] * 162)
+        >>> llr[:4] *= -1
+        >>> decoded = LDPCDecoder(code)(llr)
+        >>> decoded.info[:4] < 0, int(decoded.iterations)
+        (array([False,  True, False,  True]), 1)
     """
 
     code: LDPCCode
@@ -127,9 +150,9 @@ class LDPCDecoder(RowDecoder, Saturating):
 
     @property
     def _offered(self) -> frozenset[str]:
-        return frozenset(LDPCDecoded._fields) - (frozenset() if self.keep_state else {"state"})
+        return frozenset(LDPCDecoded._fields if self.keep_state else LDPCDecoded._fields[:-1])
 
-    @property
+    @functools.cached_property
     def _correction(self) -> tuple[float, float]:
         """Min-sum's scale and offset."""
         if (self.scale, self.offset) != (None, None):
@@ -140,13 +163,13 @@ class LDPCDecoder(RowDecoder, Saturating):
     def _step(self) -> float:
         return DEFAULT_STEP if self.step is None else float(self.step)
 
-    @property
+    @functools.cached_property
     def _gain_and_bias(self) -> tuple[int, int]:
         """The correction in 256ths of a step. The half step rounds a message to the nearest."""
         scale, offset = self._correction
         return round(256 * scale), 128 - round(256 * min(offset / self._step, LARGEST_INPUT))
 
-    @property
+    @functools.cached_property
     def _course(self) -> tuple[bool, bool, int]:
         return self.schedule == "flooding", bool(self.stop_early), int(self.iterations)
 
@@ -156,7 +179,7 @@ class LDPCDecoder(RowDecoder, Saturating):
     def _on_arrays(self, given: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
         decoded, (scale, offset) = super()._on_arrays(given, seed, frames), self._correction
         llr = np.asarray(given["llr"])
-        is_in_doubt = self.algorithm == "min-sum" and scale * max(map(abs, llr.flat[:16].tolist())) <= offset
+        is_in_doubt = self.algorithm == "min-sum" and scale * max(abs(llr.item(0)), abs(llr.item(-1))) <= offset
         if is_in_doubt and 0 < scale * (largest := float(np.abs(llr).max())) <= offset:
             warn(
                 f"{self._label}: no LLR is above {largest:.2g}, so min-sum's offset of {offset:g} leaves no message. "

@@ -19,18 +19,33 @@ def require_ldpc_code(code: object) -> None:
 
 
 class LDPCEncoder(tg.Block):
-    """Information bits (..., k) to the bits that are sent (..., n).
+    r"""Encodes information bits systematically with an LDPC code.
 
-    It finds the word c with H c = 0 that has the information bits at `code.info_positions`, by the method of
-    Richardson and Urbanke (2001), and gives `c[code.sent_positions]`.
+    It solves for the parity bits of the codeword $c$ that has the information bits at `code.info_positions`,
+
+    $$
+    H c = 0 \pmod 2,
+    $$
+
+    by back-substitution and one small dense system. It then gives `c[code.sent_positions]`, which includes any
+    puncturing, repetition and interleaving.
+
+    Source: Richardson and Urbanke, "Efficient encoding of low-density parity-check codes" (2001).
 
     Args:
         code: An `LDPCCode`.
 
-    >>> from turbograph.blocks import LDPCCode
-    >>> hamming = LDPCCode([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
-    >>> LDPCEncoder(hamming)([1, 0, 1, 1])
-    array([1, 0, 1, 1, 0, 1, 0], dtype=int8)
+    Inputs:
+        bits: The information bits, (..., k).
+
+    Outputs:
+        bits: The transmitted bits, (..., n).
+
+    Examples:
+        >>> from turbograph.blocks import LDPCCode
+        >>> hamming = LDPCCode([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
+        >>> LDPCEncoder(hamming)([1, 0, 1, 1])
+        array([1, 0, 1, 1, 0, 1, 0], dtype=int8)
     """
 
     code: LDPCCode

@@ -23,7 +23,7 @@ def layer_of(layers: Array, i: int) -> tuple[int, int, int, int, int]:
 @step
 def tile_width(left: int) -> int:
     """The size of the next tile, with so many vectors left in the layer. The last two overlap, and stay together."""
-    return WIDEST - 1 if left == WIDEST + 1 else min(left, WIDEST)
+    return left if left <= WIDEST else min(left // 2, WIDEST)
 
 
 def in_tiles(update: Callable[..., None]) -> Any:

@@ -49,6 +49,24 @@ def test_operations_at_the_ends_of_the_range_and_between(dtype):
 
 
 @Kernel
+def on_bytes(values, results, gain, bias):
+    count, negative = len(values) // integers.INT8_LANES, 0
+    for i in range(count):
+        x, out = integer_vectors(values)[i], integer_vectors(results) + i
+        out[0], out[count] = integers.affine(x & 63, gain, bias), integers.unsigned_minimum(integers.magnitude(x), 99)
+        out[2 * count], negative = integers.unsigned_maximum(x, 99), negative + integers.lane_count(x < 0)
+    return negative
+
+
+@pytest.mark.parametrize(("gain", "bias"), [(256, 128), (230, -179), (3, 100), (256, -16000)])
+def test_operations_on_every_byte(gain, bias):
+    x, results = np.arange(-128, 128), np.zeros((3, 256), np.int8)
+    assert on_bytes(x.astype(np.int8), results, gain, bias) == 128
+    expected = [np.maximum(gain * (x & 63) + bias, 0) // 256, np.minimum(abs(x), 99), np.maximum(x % 256, 99)]
+    assert_array_equal(results.view(np.uint8), expected)
+
+
+@Kernel
 def round_trip(floats, words, octets):
     for i in range(0, len(floats) // LANES, 2):
         integers.dequantize(vectors(words) + i, integers.quantize16(vectors(floats) + i, 8, 1000), 0.125)
