@@ -55,7 +55,7 @@ VARIANTS = [
     ("turbo-equalizer", {"estimator": "tracking", "doppler_hz": 1000.0}),
     ("turbo-equalizer", {"estimator": "known", "equalizer": "block", "doppler_hz": 1000.0}),
     ("turbo-equalizer", {"equalizer": "frequency", "prefix": 15}),
-    ("turbo-equalizer", {"estimator": "known", "equalizer": "map", "channel": "proakis-b"}),
+    ("turbo-equalizer", {"estimator": "known", "equalizer": "map", "channel": tb.FixedTaps([0.4, 0.8j, 0.4])}),
     ("wcdma-downlink", {"estimator": "classical", "detector": "mmse", "steps": 2}),
     ("wcdma-downlink", {"estimator": "bayes"}),
     ("wcdma-downlink", {"estimator": "delay-doppler"}),
