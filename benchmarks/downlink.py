@@ -18,6 +18,7 @@ LINKS = {
     "(16), positive eigenvalues": {"rank": "positive"},
     "pilots alone": {"estimator": "pilot"},
     "bayes": {"estimator": "bayes"},
+    "delay-doppler": {"estimator": "delay-doppler"},
     "bayes, chip equalizer": {"estimator": "bayes", "detector": "mmse"},
     "bayes, 10 steps a slot": {"estimator": "bayes", "steps": 10},
 }
