@@ -24,7 +24,7 @@ Ending = Literal["complete", "lost", "truncated"]
 
 FALSE_ALARM = 1e-5
 EVIDENT = 50.0  # The score from which a failure is reported. Idle data repeat, and so may score more than noise.
-TRIALS = 3  # Of modes, for a frame with a check.
+TRIALS = 8  # Of modes, for a frame with a check.
 ALIGNED = 5000  # Symbols. Shorter frames share an estimate of the timing and the offset.
 PATIENCE = 23_000  # Symbols without a useful frame, after which a message is lost.
 SEAM = 96  # Bits at the end of a frame that are decoded again with the next.

@@ -95,13 +95,20 @@ def _bit_llrs(metrics: Array, table: Array) -> Array:
     return np.stack(llr, axis=-1)[..., places.ravel()].reshape(*metrics.shape[:-2], -1)
 
 
-class RepeatingEncoder(tg.Block):
+class Repeater(tg.Block):
+    code: RepeatedCode
+
+    def compute(self, bits: tg.Bits) -> tg.Bits:
+        return self.code.sent(bits)
+
+
+class RepeatingEncoder(tg.Subgraph):
     """The encoder of a `RepeatedCode`."""
 
     code: RepeatedCode
 
-    def compute(self, bits: tg.Bits) -> tg.Bits:
-        return self.code.sent(self.code.outer.encoder()(bits))
+    def build(self, graph: tg.Graph, bits: tg.Bits) -> tg.Bits:
+        return Repeater(self.code)(self.code.outer.encoder()(bits))
 
 
 class Decoded(NamedTuple):
@@ -112,11 +119,11 @@ class Decoded(NamedTuple):
 class Combiner(tg.Block):
     code: RepeatedCode
 
-    def compute(self, llr: tg.LLR) -> tg.LLR:
+    def compute(self, llr: tg.LLR) -> Annotated[tg.LLR, tg.Uncoded()]:
         return self.code.combined(llr)
 
 
-class Repeater(tg.Block):
+class SoftRepeater(tg.Block):
     code: RepeatedCode
 
     def compute(self, llr: tg.LLR, outer: Annotated[tg.LLR, tg.Aside()]) -> tg.Extrinsic:
@@ -131,4 +138,4 @@ class CombiningDecoder(tg.Subgraph):
 
     def build(self, graph: tg.Graph, llr: tg.LLR) -> Decoded:
         decoded = connect(self.outer, {"llr": Combiner(self.code)(llr)})
-        return Decoded(decoded["info"], Repeater(self.code)(llr, decoded["extrinsic"]))
+        return Decoded(decoded["info"], SoftRepeater(self.code)(llr, decoded["extrinsic"]))
