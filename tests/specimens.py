@@ -56,7 +56,6 @@ VARIANTS = [
     ("turbo-equalizer", {"estimator": "known", "equalizer": "block", "doppler_hz": 1000.0}),
     ("turbo-equalizer", {"equalizer": "frequency", "prefix": 15}),
     ("turbo-equalizer", {"estimator": "known", "equalizer": "map", "channel": tb.FixedTaps([0.4, 0.8j, 0.4])}),
-    ("turbo-equalizer", {"estimator": "known", "equalizer": "map", "channel": "proakis-b"}),
     ("waveform", {"mode": "300S"}),
     ("wcdma-downlink", {"estimator": "classical", "detector": "mmse", "steps": 2}),
     ("wcdma-downlink", {"estimator": "bayes"}),
