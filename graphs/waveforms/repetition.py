@@ -84,7 +84,7 @@ class RepeatedCode:
 
 def _metrics(llr: Array, table: Array) -> Array:
     """The log-likelihoods (..., groups, rows) of the rows of a table of bits."""
-    return llr.reshape(*llr.shape[:-1], -1, table.shape[1]) @ (0.5 - table.T)
+    return llr.reshape(*llr.shape[:-1], -1, table.shape[1]) @ (0.5 - table.T).astype(np.float32)
 
 
 def _bit_llrs(metrics: Array, table: Array) -> Array:

@@ -9,7 +9,9 @@ from numpy.testing import assert_allclose
 
 import turbograph as tg
 from tests.reference import hf
+from turbograph import blocks as tb
 from turbograph.graphs.waveforms import find_waveform
+from turbograph.graphs.waveforms.link import waveform_link
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -80,6 +82,15 @@ def test_iterations_remove_errors_and_the_decoder_knows_how_many_are_left():
     assert wrong[0] > max(2 * wrong[1], 100)
 
 
+@pytest.mark.parametrize("mode", ["75S", "150S"])
+def test_repeated_symbols_improve_the_channel_estimate(mode):
+    channel = tb.Watterson([0, 12], [1, 1], span=24, lead=6, spread=5 / 2400)
+    first, second = (
+        waveform_link(esn0_db=-2, waveform=M110A, mode=mode, channel=channel, iterations=2).run(3).mean("channel_mse")
+    )
+    assert second < 0.85 * first
+
+
 def test_short_messages_of_every_mode_follow_each_other():
     """They are mostly zeros, which look like the probes of other modes."""
     sent = list(zip([mode for mode in M110A.modes if mode[-1] == "S"], itertools.cycle([b"one\n", b"", bytes(9)])))
@@ -146,7 +157,7 @@ def test_hfdl_frames_of_every_mode_pass_two_paths():
 
 
 def test_hfdl_at_an_es_n0_of_0_db():
-    """At the 98% that the benchmark measures, three failures in 12 have a probability of 0.002."""
+    """At the 96% that the benchmark measures, three failures in 12 have a probability of 0.01."""
     frames = received(HFDL, np.tile(analytic(HFDL, SQUITTER, "300S"), 12), 10 * np.log10(1800 / 3000), (2, 1))
     assert [frame.data for frame in frames if frame.crc].count(SQUITTER) >= 10
 
