@@ -16,10 +16,25 @@ Steering = Callable[[Array], Array]
 
 @dataclass(frozen=True)
 class LinearArray:
-    """Equal antennas in a row, `spacing` wavelengths apart. Antenna n sees exp(-2j pi spacing n sin(angle)).
+    r"""A uniform linear array, as a function from angles of arrival to steering vectors.
 
-    >>> LinearArray(2)(30).imag.round(6)
-    array([ 0., -1.])
+    Call it with angles $\theta$ of any shape, in degrees from broadside. The result has one more axis, of antennas:
+
+    $$
+    a_n(\theta) = e^{-j 2 \pi d n \sin \theta}, \quad n = 0, \ldots, N - 1.
+    $$
+
+    Source: Nicoli and Spagnolini, "Subspace methods for space-time processing" (2005), section 3.1.2.
+
+    Args:
+        antennas: The number $N$ of antennas.
+        spacing: The distance $d$ between neighbouring antennas, in wavelengths.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> np.angle(tb.LinearArray(2)(30), deg=True)[1].round(3).item()
+        -90.0
     """
 
     antennas: int
@@ -35,7 +50,20 @@ class LinearArray:
 
 @dataclass(frozen=True)
 class SteeringVectors:
-    """Any array, given as one row of `vectors` for each of the rising `angles`, and interpolated between them."""
+    """An antenna array of any geometry, given by a table of its steering vectors.
+
+    Like a `LinearArray`, it is called with angles of any shape and adds an axis of antennas. It interpolates the
+    complex responses linearly between the rows of the table, and refuses an angle outside it.
+
+    Args:
+        angles: The angles of the table in degrees, in increasing order.
+        vectors: The steering vector at each angle, (angles, antennas).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.SteeringVectors([0, 10], [[1, 1], [1, 1j]])(5)
+        array([1. +0.j , 0.5+0.5j])
+    """
 
     angles: Sequence[float] | Array
     vectors: Sequence[Sequence[complex]] | Array = field(repr=False)
@@ -43,7 +71,7 @@ class SteeringVectors:
     def __post_init__(self) -> None:
         angles, vectors = number_list("angles", self.angles, "iuf"), number_table("vectors", self.vectors)
         if len(vectors) != len(angles) or (np.diff(angles) <= 0).any():
-            raise InputError(f"the {len(vectors)} rows of vectors need as many angles, in rising order")
+            raise InputError(f"the {len(vectors)} rows of vectors need as many angles, in increasing order")
         freeze(self, angles=angles, vectors=vectors)
 
     def __call__(self, angles: Array) -> Array:
@@ -61,8 +89,8 @@ def require_array(array: object) -> Steering:
 
 
 def steering_vectors(array: Steering, angles: Array) -> Array:
-    """`array(angles)`, once it is known to have a vector for each angle, not of zeros."""
+    """`array(angles)`, once it is known to have a nonzero vector for each angle."""
     vectors = np.asarray(array(angles))
     if vectors.shape[:-1] != angles.shape or not np.isfinite(vectors).all() or not vectors.any(axis=-1).all():
-        raise InputError("array must give a finite steering vector, not of zeros, for each angle, as its last axis")
+        raise InputError("array must give a finite, nonzero steering vector for each angle, as its last axis")
     return vectors

@@ -19,19 +19,42 @@ MAX_FRAME_TAPS = 1_000_000
 
 
 class AsynchronousTaps(tg.Block):
-    """Taps (frames, antennas x oversampling, users x tx_antennas, spreading + 1), for symbols of `spreading` chips.
+    r"""Draws the Rayleigh channels of asynchronous CDMA users with several antennas, for rectangular chips.
 
-    These are (3) and (7) of Buzzi, "Multipass channel estimation and joint multiuser detection and
-    equalization for MIMO long-code DS/CDMA systems". Each frame draws, for each user, a timing offset of up to
-    `offset` chips and `paths` delays of up to `delay_spread` more. The user's antennas share them, but every
-    pair of antennas has Rayleigh amplitudes of its own. A branch is one sampling phase of one receive antenna,
-    with the phases of an antenna in a row.
+    In each frame, a user has a timing offset and path delays, all uniformly distributed, whose sums are $\tau_p$. The
+    user's antennas share them, but each pair of antennas has its own Gaussian amplitudes $\alpha_p$. With $M$ samples
+    in a chip and the unit pulse $u$ on $[0, 1)$, tap $w$ of sampling phase $m$ is
 
-    Over the phases together, a pair of antennas has the mean energy 1 / spreading, so that a symbol of
-    chips +1 and -1 brings the energy 1. `user_powers_db` raises that for each user.
+    $$
+    h_m[w] = c \sum_p \alpha_p \int_{w + m / M}^{w + (m + 1) / M} u(t - \tau_p) \, dt.
+    $$
 
-    >>> AsynchronousTaps(users=5, tx_antennas=2, antennas=2)(seed=0, frames=3).shape
-    (3, 4, 10, 16)
+    The factor $c$ gives a pair of antennas the mean energy 1 / `spreading` over all phases, so that a symbol of chips
+    +1 and -1 is received with the energy 1, times the user's power.
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), equations (3) and (7).
+
+    Args:
+        users: The number of users.
+        tx_antennas: The number of transmit antennas of each user.
+        antennas: The number of receive antennas.
+        spreading: The number of chips in a symbol.
+        oversampling: The number $M$ of samples in a chip.
+        paths: The number of paths, which have equal mean powers.
+        offset: The largest timing offset, in chips.
+        delay_spread: The largest path delay, in chips. Its sum with `offset` is at most `spreading`.
+        user_powers_db: The received power of each user, in dB. The default is 0 for all.
+
+    Outputs:
+        taps: The channels, (frames, antennas x oversampling, users x tx_antennas, spreading + 1). A branch is one
+            sampling phase of one receive antenna, and the phases of an antenna are adjacent.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> channel = tb.AsynchronousTaps(users=5, tx_antennas=2, antennas=2)
+        >>> channel(seed=0, frames=3).shape, round(channel.energy, 3)  # 20 pairs of antennas, with 1/15 each.
+        ((3, 4, 10, 16), 1.333)
     """
 
     users: int
@@ -82,7 +105,7 @@ class AsynchronousTaps(tg.Block):
 
     @property
     def energy(self) -> float:
-        """The mean of |taps|^2, summed over all of a frame."""
+        """The mean energy of all taps of a frame together."""
         return float(self._powers.sum()) * self.tx_antennas * self.antennas / self.spreading
 
     @property

@@ -35,17 +35,32 @@ _NAMED: dict[str, Multipath | FixedTaps] = {
 def channel_profile(
     channel: PathLike | Multipath | FixedTaps, symbol_rate: float | None = None, *, delay_spread_ns: float | None = None
 ) -> Multipath | FixedTaps:
-    """The profile of this name, or in this file. One that is already made is passed on.
+    """Looks up a channel profile by its name, or reads it from a file.
 
-    The names are flat, c1, c2, proakis-a, proakis-b and proakis-c; the partial responses dicode, pr4, epr4, e2pr4 and
-    me2pr4; ITU's pedestrian-a, pedestrian-b, vehicular-a and vehicular-b; 3GPP's epa, eva, etu and tdl-a to tdl-e;
-    and the `Watterson` channels hf-mid-nvis and hf-LATITUDE-CONDITION, where the latitude is low, mid or high, and
-    the condition is quiet, moderate or disturbed. A file holds a power-delay profile (CSV or TOML) or
-    measured responses (.npy or .mat). Delays that are times need the `symbol_rate`, in Hz. Normalized
-    delays, as in 3GPP's TDL tables, are multiplied by the RMS `delay_spread_ns`; no other channel takes one.
+    The names are:
 
-    >>> channel_profile("c1").rank
-    6
+    - flat, c1 and c2 (Ferrara, Nicoli and Spagnolini), and proakis-a, proakis-b and proakis-c;
+    - the partial responses dicode, pr4, epr4, e2pr4 and me2pr4;
+    - pedestrian-a, pedestrian-b, vehicular-a and vehicular-b (ITU-R M.1225);
+    - epa, eva and etu (3GPP TS 36.101), and tdl-a to tdl-e (3GPP TR 38.901);
+    - the `Watterson` channels hf-mid-nvis and hf-LATITUDE-CONDITION (ITU-R F.1487), where the latitude is low, mid or
+      high, and the condition is quiet, moderate or disturbed.
+
+    Args:
+        channel: A name, or a file with a power-delay profile (CSV or TOML) or with measured impulse responses (.npy or
+            .mat). A profile object is returned unchanged.
+        symbol_rate: The symbol rate in Hz, which is needed if the delays are times.
+        delay_spread_ns: The RMS delay spread that multiplies normalized delays, as in 3GPP's TDL tables. No other
+            channel takes one.
+
+    Returns:
+        A `Multipath` or `FixedTaps`, for `ChannelTaps`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> profile = tb.channel_profile("pedestrian-a", symbol_rate=10e6)
+        >>> [round(delay, 1) for delay in profile.delays]  # In symbols.
+        [0.0, 1.1, 1.9, 4.1]
     """
     if symbol_rate is not None:
         require_number("symbol_rate", symbol_rate, 1e-3, 1e15)

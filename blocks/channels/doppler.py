@@ -16,30 +16,64 @@ from turbograph.errors import require_choice, require_count, require_number
 Spectrum = Literal["jakes", "flat", "gaussian"]
 LIGHT_KMH = 1_079_252_848.8
 GAUSSIAN_REACH = 2.5  # In frequency spreads. Beyond five standard deviations lies 6e-7 of the power.
-MAX_TONES = 1 << 24  # Of all paths in a frame.
+MAX_TONES = 1 << 24  # For all paths of a frame together.
 
 
 def doppler_hz(speed_kmh: float, carrier_hz: float = 2e9) -> float:
-    """The greatest Doppler shift at this speed.
+    r"""Computes the maximum Doppler shift of a moving terminal.
 
-    >>> round(doppler_hz(50), 1)
-    92.7
+    For the speed $v$, the carrier frequency $f_c$ and the speed of light $c$, it is
+
+    $$
+    f_D = f_c \, v / c.
+    $$
+
+    Source: Tse and Viswanath, "Fundamentals of Wireless Communication" (2005).
+
+    Args:
+        speed_kmh: The speed $v$, in km/h.
+        carrier_hz: The carrier frequency $f_c$, in Hz.
+
+    Returns:
+        $f_D$, in Hz. Multiply it by the duration of a block for the `doppler` of `Fading`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> round(tb.doppler_hz(50), 1)
+        92.7
     """
     return require_number("speed_kmh", speed_kmh, least=0) / LIGHT_KMH * require_number("carrier_hz", carrier_hz, 0)
 
 
 @dataclass(frozen=True)
 class Fading:
-    """Independent Gaussian amplitudes of unit power, one for each path.
+    r"""Describes how the amplitudes of a channel's paths fade from block to block.
 
-    `doppler` is the greatest Doppler shift in cycles a block; without it, blocks are independent. At a
-    lag of k blocks the correlation is J0(2 pi doppler k) for the "jakes" `spectrum`, and sinc(2 doppler k)
-    for the "flat" one. The "gaussian" one has no greatest shift: there `doppler` is the frequency spread, twice the
-    standard deviation, and the correlation is exp(-(pi doppler k)^2 / 2).
+    Each path has an independent complex Gaussian process $g$ of unit power. At a lag of $k$ blocks its autocorrelation
+    is $J_0(2 \pi \nu k)$ for the "jakes" spectrum, $\mathrm{sinc}(2 \nu k)$ for the "flat" one, and
+    $e^{-(\pi \nu k)^2 / 2}$ for the "gaussian" one. A path with the Rice factor $K$ also has a line-of-sight component,
+    whose phase $\phi$ is drawn for each frame. Its amplitude in block $l$ is
 
-    `rice` is the ratio of steady to fading power in the first path. The steady part has a random phase
-    in each frame, and turns at `direct` times the greatest shift: the cosine of its angle to the motion.
-    So do the steady parts of a `Multipath` that has K-factors of its own.
+    $$
+    \alpha[l] = \frac{g[l] + \sqrt{K} \, e^{j (\phi + 2 \pi d \nu l)}}{\sqrt{1 + K}}.
+    $$
+
+    Source: Clarke, "A statistical theory of mobile-radio reception" (1968); Jakes, "Microwave Mobile Communications"
+    (1974).
+
+    Args:
+        doppler: The maximum Doppler shift $\nu$, in cycles per block. For the "gaussian" spectrum it is the frequency
+            spread, which is twice the standard deviation. With None, $g$ is independent from block to block.
+        spectrum: The Doppler spectrum, which is "jakes", "flat" or "gaussian".
+        rice: The linear K-factor of the first path. The other paths are Rayleigh.
+        direct: The cosine $d$ of the angle between the line of sight and the motion, from -1 to 1. It also applies to a
+            `Multipath` that has K-factors of its own.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> h = tb.ChannelTaps("flat", blocks=2, fading=tb.Fading(doppler=0.3))(seed=0, frames=2000)
+        >>> round(float((h[:, 0] * h[:, 1].conj()).real.mean()), 1)  # J0(0.6 pi) is 0.29.
+        0.3
     """
 
     doppler: float | None = None
@@ -53,7 +87,7 @@ class Fading:
         require_choice("spectrum", self.spectrum, get_args(Spectrum))
         require_number("rice", self.rice, least=0)
         if require_number("direct", self.direct, -1, 1) and self.doppler is None:
-            raise tg.InputError("direct is a share of the Doppler shift, so it needs a doppler")
+            raise tg.InputError("direct is a fraction of the maximum Doppler shift, so it needs a doppler")
 
     def _amplitudes(self, blocks: int, paths: int, rng: tg.Random, rice: Sequence[float] | None = None) -> Array:
         """complex64, shaped (frames, blocks, paths). `rice` has the K-factors of a profile."""

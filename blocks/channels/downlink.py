@@ -1,4 +1,4 @@
-"""The paths from a base station to the mobile, at two samples a chip."""
+"""The paths from a base station to the mobile, at two samples per chip."""
 
 import functools
 from collections.abc import Sequence
@@ -18,13 +18,36 @@ PULSE = RaisedCosine(0.22)
 
 
 class DownlinkTaps(tg.Block):
-    """Taps (frames, blocks, 2, span), with a branch for each sampling phase, and a mean energy of 1 over both.
+    r"""Draws the multipath channel from a WCDMA base station to the mobile, at two samples per chip.
 
-    The paths have `delays` in chips and linear mean `powers`, and lie in a window of `span` chips. `blocks` and
-    `fading` are those of `ChannelTaps`.
+    Each sampling phase $b$, 0 or 1, is a branch. With the raised cosine pulse $g$ of roll-off 0.22 and the fading
+    amplitudes $\alpha_p$, its taps are
 
-    >>> DownlinkTaps([5.0, 7.7], [2, 1], blocks=15)(seed=0, frames=3).shape
-    (3, 15, 2, 21)
+    $$
+    h_b[w] = c \sum_p \sqrt{P_p} \, \alpha_p \, g(w + b / 2 - \tau_p),
+    $$
+
+    where $c$ makes the mean energy 1 over both branches together.
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), section II-B.
+
+    Args:
+        delays: The delay $\tau_p$ of each path, in chips from 0 to `span` - 1.
+        powers: The mean power $P_p$ of each path, linear and in any scale.
+        span: The length of the impulse response, in chips.
+        blocks: The number of slots in a frame. With None, the taps have no such axis.
+        fading: How the amplitudes change from slot to slot. By default they are independent and Rayleigh.
+
+    Outputs:
+        taps: The channel, (frames, [blocks,] 2, span).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> channel = tb.DownlinkTaps([5.0, 7.7], [2, 1], blocks=15)
+        >>> channel(seed=0, frames=3).shape, int(np.linalg.matrix_rank(channel.covariance))
+        ((3, 15, 2, 21), 2)
     """
 
     delays: Sequence[float]
@@ -54,7 +77,7 @@ class DownlinkTaps(tg.Block):
 
     @property
     def covariance(self) -> Array:
-        """E[h h'], branch after branch: Gamma in the paper."""
+        r"""The covariance $\Gamma = E[h h^H]$ of the taps, which are stacked branch after branch."""
         order = _by_phase(np.arange(PHASES * self.span)).ravel()
         return self._profile.covariance[np.ix_(order, order)]
 

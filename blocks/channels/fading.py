@@ -21,20 +21,40 @@ MAX_FRAME_TAPS = 50_000_000
 
 
 class ChannelTaps(tg.Block):
-    """The taps of a profile, or of a channel's name: (frames, W), or (frames, blocks, W).
+    r"""Draws the taps of a block-fading channel, for one antenna or for an array.
 
-    `Multipath` fades by blocks: the delays stay, unless they `drift`, and the amplitudes follow `fading`.
-    By default each block draws new Rayleigh ones, beside any steady parts that the profile's `rice` gives its paths.
-    `FixedTaps` are the same in all blocks, and `MeasuredTaps` take turns.
+    The paths of a `Multipath` keep their delays $\tau_p$ and angles $\theta_p$ during a frame, unless they drift, while
+    their amplitudes $\alpha_p$ fade. With the pulse $g$ and the array's response $a_n$, antenna $n$ has in block $l$
 
-    With an `array`, the paths' angles count, and (antennas, users, W) takes the place of W. The `users` fade
-    independently, and each has a mean energy of 1 over all antennas together. A number as the `array` is that
-    many antennas far apart, which fade independently too: the textbook's MIMO channel, with a user for each input.
+    $$
+    h_n[l, w] = c \sum_p \sqrt{P_p} \, \alpha_p[l] \, a_n(\theta_p) \, g(w - \mathrm{lead} - \tau_p).
+    $$
 
-    >>> ChannelTaps("c1", blocks=20)(seed=0, frames=3).shape
-    (3, 20, 16)
-    >>> ChannelTaps("c1", array=4, users=2)(seed=0).shape
-    (4, 2, 16)
+    The users fade independently, and $c$ gives each a mean energy of 1 over all antennas together. `FixedTaps` are the
+    same in all blocks, and `MeasuredTaps` are played back in order. Neither takes a fading, an array or a drift.
+
+    Source: Nicoli and Spagnolini, "Subspace methods for space-time processing" (2005), equation (3.3).
+
+    Args:
+        profile: A `Multipath`, `FixedTaps`, or a name or file as in `channel_profile`.
+        blocks: The number of blocks in a frame. With None, the taps have no such axis.
+        fading: How the amplitudes change. By default each block draws new Rayleigh amplitudes, to which the profile's
+            `rice` adds any line-of-sight components.
+        array: A `LinearArray`, `SteeringVectors` or another function of the paths' angles. A number gives that many
+            antennas with independent fading, which is the i.i.d. MIMO channel, with a user for each input.
+        users: The number of users. More than one needs an `array`.
+        drift: How fast the angles and delays change, a `Drift`.
+
+    Outputs:
+        taps: The channel, (frames, [blocks,] W), or (frames, [blocks,] antennas, users, W) with an array.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> taps = tb.ChannelTaps("c1", blocks=20)(seed=0, frames=100)
+        >>> taps.shape, round(float((abs(taps) ** 2).sum(axis=-1).mean()), 1)
+        ((100, 20, 16), 1.0)
+        >>> tb.ChannelTaps("c1", array=4, users=2)(seed=0).shape
+        (4, 2, 16)
     """
 
     profile: str | Multipath | FixedTaps
@@ -96,7 +116,7 @@ class ChannelTaps(tg.Block):
         return np.einsum("...p,wp->...w", amplitudes, self._modes)  # BLAS would round by the batch's size.
 
     def _true_signatures(self) -> tuple[Array, Array]:
-        """A (antennas, paths) and G (W, paths), for paths that stay put. A user's taps are A diag(amplitudes) G^T."""
+        """A (antennas, paths) and G (W, paths), without drift. A user's taps are A diag(amplitudes) G^T."""
         profile = channel_profile(self.profile)
         if not callable(self.array) or type(profile) is not Multipath or self.drift != Drift():
             raise tg.InputError(

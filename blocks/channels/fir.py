@@ -12,14 +12,32 @@ from turbograph.engine.messages import Array
 
 
 class FIR(tg.Block):
-    """Convolves each row of a signal (..., n) with its taps, (W,) or (..., W), into n + W - 1 samples.
+    r"""Passes a signal through a channel with a finite impulse response.
 
-    With `tail=False` the last W - 1 are left out, as suits a burst that ends in a guard. With
-    `mimo=True` the signal is (..., streams, n), the taps are (..., branches, streams, W), and each
-    branch of the output (..., branches, time) sums over the streams.
+    With $W$ taps, and zeros before and after the signal, branch $r$ receives the sum over the streams $s$:
 
-    >>> FIR()([1, -1], taps=[1, 0.5]).real
-    array([ 1. , -0.5, -0.5], dtype=float32)
+    $$
+    y_r[k] = \sum_s \sum_{w=0}^{W-1} h_{r,s}[w] \, x_s[k - w].
+    $$
+
+    Source: Proakis and Salehi, "Digital Communications" (2008).
+
+    Args:
+        tail: Whether to keep the last W - 1 samples. A burst that ends in a guard interval does not need them.
+        mimo: Whether there are axes of streams and branches. Without them, each row is convolved by itself.
+
+    Inputs:
+        signal: The transmitted signal, (..., n), or (..., streams, n) with `mimo`.
+        taps: The channel, (..., W), or (..., branches, streams, W) with `mimo`. Without leading axes it serves all
+            frames.
+
+    Outputs:
+        samples: The noiseless received signal, (..., [branches,] n + W - 1), or n samples without the tail.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.FIR()([1, -1], taps=[1, 0.5]).real
+        array([ 1. , -0.5, -0.5], dtype=float32)
     """
 
     tail: bool = True

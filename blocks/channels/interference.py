@@ -16,13 +16,34 @@ MAX_INTERFERERS = 1000
 
 
 class Interferers(tg.Block):
-    """The covariance (frames, antennas, antennas) of interferers whose powers sum to `noise_var` at an antenna.
+    r"""Draws the spatial covariance of co-channel interference at an antenna array.
 
-    `interferers` is a list of angles in degrees, with equal powers. Or it is a number: then each frame draws
-    their angles within `sector` of broadside, and their shares of the power from Rayleigh fading and log-normal
-    shadowing of `shadowing_db`. An interferer is no plane wave: its field's `correlation` falls by that factor
-    from each antenna to the next, so 0 gives white noise. See Nicoli and Spagnolini, "Subspace methods for
-    space-time processing", section 3.4.
+    Interferer $k$ has the angle $\theta_k$ and the power $P_k$. It is not a plane wave: the correlation of its field
+    falls by the factor $\rho$ from each antenna to the next. With the array's response $a$,
+
+    $$
+    Q_{m,n} = \rho^{|m - n|} \sum_k P_k \, a_m(\theta_k) \, a_n^*(\theta_k).
+    $$
+
+    Source: Nicoli and Spagnolini, "Subspace methods for space-time processing" (2005), section 3.4.
+
+    Args:
+        array: A `LinearArray`, `SteeringVectors` or another function of angles.
+        noise_var: The sum of the powers $P_k$, which is the variance at an antenna of unit gain.
+        interferers: A list of angles in degrees, with equal powers. Or a number of interferers, for which each frame
+            draws the angles, and the shares of the power from Rayleigh fading and log-normal shadowing.
+        correlation: $\rho$, from 0 for spatially white noise to 1 for plane waves.
+        sector: Random angles are uniform within this many degrees of broadside.
+        shadowing_db: The standard deviation of the shadowing, in dB.
+
+    Outputs:
+        noise_cov: The covariance $Q$ for `CorrelatedNoise`, (frames, antennas, antennas).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Interferers(tb.LinearArray(2), noise_var=2.0, interferers=[0])(seed=0).real
+        array([[2. , 1.8],
+               [1.8, 2. ]])
     """
 
     array: Steering
@@ -60,7 +81,31 @@ class Interferers(tg.Block):
 
 
 class CorrelatedNoise(tg.Block):
-    """Adds Gaussian noise to samples (..., branches, time), with one `noise_cov` or one for each frame or block."""
+    r"""Adds circular Gaussian noise that is white in time and correlated across the branches.
+
+    For the vector of all branches at time $k$,
+
+    $$
+    y[k] = x[k] + v[k], \quad E[v[k] \, v[k]^H] = Q.
+    $$
+
+    Source: Nicoli and Spagnolini, "Subspace methods for space-time processing" (2005), equations (3.1) and (3.2).
+
+    Inputs:
+        signal: The noiseless samples, (..., branches, time).
+        noise_cov: The covariance $Q$, (branches, branches), or one for each frame or block, (..., branches, branches).
+
+    Outputs:
+        samples: The noisy samples, shaped like `signal`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> noise = tb.CorrelatedNoise()(np.zeros((1, 2, 20000)), noise_cov=[[1, 0.8], [0.8, 1]], seed=0)
+        >>> np.cov(noise[0]).real.round(1)
+        array([[1. , 0.8],
+               [0.8, 1. ]])
+    """
 
     def compute(self, signal: tg.Samples, noise_cov: tg.Values, rng: tg.Random) -> tg.Samples:
         if signal.ndim < 2:

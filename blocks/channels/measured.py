@@ -15,10 +15,20 @@ from turbograph.errors import blaming, require_count
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class MeasuredTaps(FixedTaps):
-    """Impulse responses (responses, W) with one tap a symbol, scaled together to a mean energy of 1.
+    """A channel profile that plays back measured impulse responses.
 
-    Each frame starts at a random response, and its blocks take them in turn, so what changed slowly in
-    the measurement changes slowly in a frame. After the last comes the first. A vector is one response.
+    The responses are scaled together to a mean energy of 1. In `ChannelTaps`, each frame starts at a random response,
+    and its blocks take the following ones in order, so the time variation of the measurement is kept. The first
+    response follows the last.
+
+    Args:
+        responses: Impulse responses with one tap per symbol, (responses, W). A vector is one response.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> measured = tb.MeasuredTaps([[2, 0], [0, 2]])
+        >>> sorted(tb.ChannelTaps(measured, blocks=2)(seed=0).real.tolist())
+        [[0.0, 1.0], [1.0, 0.0]]
     """
 
     responses: Array

@@ -1,4 +1,4 @@
-"""A channel that moves within a block, in steps."""
+"""A time-varying channel, whose taps change in steps within a block."""
 
 from dataclasses import field
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from turbograph.engine.messages import Array
 
 class Convolved(NamedTuple):
     samples: tg.Samples
-    mean_taps: tg.Taps  # One set for each block, which is all that a receiver by blocks can know.
+    mean_taps: tg.Taps  # One set for each block, which is all that a block-fading receiver can know.
 
 
 def tap_steps(sets: tuple[int, ...], leading: tuple[int, ...], length: int | None = None) -> int:
@@ -43,14 +43,32 @@ def require_fixed(sets: tuple[int, ...], leading: tuple[int, ...], reason: str) 
 
 
 class MovingFIR(tg.Block):
-    """Convolves a signal (..., blocks, n) with taps (..., blocks steps, W) that change `steps` times a block.
+    r"""Passes a signal through a time-varying channel, whose taps change in equal steps within each block.
 
-    Each value of the signal meets the taps of the step in which it is sent. It gives `samples`
-    (..., blocks, n + W - 1), and each block's `mean_taps` (..., blocks, W). Taps (..., blocks steps, branches, W)
-    add an axis of branches to both. With `tail=False` the last W - 1 samples are left out, as in `FIR`.
+    Each value of the signal is convolved with the taps $h^{(i)}$ of the step $i$ in which it is sent. If a step lasts
+    $S$ symbols,
 
-    >>> MovingFIR()([[1, 1]], taps=[[1, 0.5], [2, 1]]).samples.real
-    array([[1. , 2.5, 1. ]], dtype=float32)
+    $$
+    y[k] = \sum_m h^{(\lfloor m / S \rfloor)}[k - m] \, x[m].
+    $$
+
+    Source: Bello, "Characterization of randomly time-variant linear channels" (1963).
+
+    Args:
+        tail: Whether to keep the last W - 1 samples, as in `FIR`.
+
+    Inputs:
+        signal: The transmitted signal, (..., blocks, n).
+        taps: The taps of each step, (..., blocks x steps, [branches,] W). The number of steps must divide n.
+
+    Outputs:
+        samples: The noiseless received signal, (..., blocks, [branches,] n + W - 1), or n samples without the tail.
+        mean_taps: The mean of the taps over each block, (..., blocks, [branches,] W).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.MovingFIR()([[1, 1]], taps=[[1, 0.5], [2, 1]]).samples.real
+        array([[1. , 2.5, 1. ]], dtype=float32)
     """
 
     tail: bool = field(default=True, kw_only=True)
@@ -87,9 +105,9 @@ def _delay_by_delay(pieces: Array, taps: Array) -> Array:
     (*leading, steps, branches, span), hop = taps.shape, pieces.shape[-1]
     total = np.zeros((*leading, branches, steps * hop + span - 1), np.complex64)
     for block in np.ndindex(*leading):  # A block's taps stay in the cache for all delays.
-        echoes = taps[block].transpose(2, 1, 0)[..., None] * pieces[block][:, 0]
-        for delay, echo in enumerate(echoes.reshape(span, branches, -1)):
-            total[block][:, delay : delay + steps * hop] += echo
+        products = taps[block].transpose(2, 1, 0)[..., None] * pieces[block][:, 0]
+        for delay, product in enumerate(products.reshape(span, branches, -1)):
+            total[block][:, delay : delay + steps * hop] += product
     return total
 
 

@@ -14,7 +14,24 @@ MAX_TAPS = 1024
 
 @dataclass(frozen=True)
 class RaisedCosine:
-    """The pulse of a matched pair of root raised cosine filters. Its peak is 1, and time is in symbols."""
+    r"""The raised cosine pulse, which is the response of a matched pair of root raised cosine filters.
+
+    Call it with times $t$ of any shape, in symbols. Its peak is 1, and it is 0 at all other whole $t$:
+
+    $$
+    g(t) = \frac{\sin \pi t}{\pi t} \, \frac{\cos \pi \beta t}{1 - 4 \beta^2 t^2}.
+    $$
+
+    Source: Proakis and Salehi, "Digital Communications" (2008).
+
+    Args:
+        roll_off: The excess bandwidth $\beta$, from 0 to 1.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.RaisedCosine(roll_off=1.0)([0, 0.5, 1]).round(6).tolist()
+        [1.0, 0.5, 0.0]
+    """
 
     roll_off: float = 0.22
 
@@ -36,7 +53,7 @@ class Profile:
 
     @property
     def covariance(self) -> Array:
-        """E[h h'], shaped (W, W)."""
+        """The covariance $E[h h^H]$ of the taps, shaped (W, W)."""
         return self.modes @ self.modes.conj().T
 
     @property
@@ -46,21 +63,41 @@ class Profile:
 
     @property
     def energy(self) -> float:
-        """E|h|^2."""
+        """The mean energy $E[h^H h]$ of the taps."""
         return float(np.sum(np.abs(self.modes) ** 2))
 
 
 @dataclass(frozen=True)
 class Multipath(Profile):
-    """Fading paths with `delays` in symbols and linear mean `powers`, seen through a `pulse`.
+    r"""A power-delay profile of independently fading paths, sampled through a pulse at the symbol rate.
 
-    Tap n of a path is pulse(n - lead - delay), and all are scaled so that E|h|^2 = 1. There are `span`
-    taps: by default, enough for `lead` more after the last path. `angles` are the paths' directions of
-    arrival, in degrees from an array's broadside; one antenna does not see them.
+    Path $p$ has the delay $\tau_p$, the mean power $P_p$ and an amplitude $\alpha_p$ of unit power, which `ChannelTaps`
+    draws. With the pulse $g$, and the factor $c$ that makes the mean energy 1, the taps are
 
-    The paths are Rayleigh, unless `rice` gives each one's K-factor: the linear ratio of its steady to its fading
-    power, which is `math.inf` for a line of sight that does not fade. A steady part has a random phase in each
-    frame, so `covariance`, `rank` and `energy` do not depend on `rice`.
+    $$
+    h[w] = c \sum_p \sqrt{P_p} \, \alpha_p \, g(w - \mathrm{lead} - \tau_p).
+    $$
+
+    A line-of-sight component has a random phase in each frame, so the properties `covariance`, `rank` and `energy` do
+    not depend on `rice`.
+
+    Source: Nicoli and Spagnolini, "Subspace methods for space-time processing" (2005), equations (3.3) and (3.4).
+
+    Args:
+        delays: The delay of each path, in symbols.
+        powers: The mean power of each path, linear and in any scale.
+        span: The number of taps. With 0, there are enough for `lead` more after the last path.
+        pulse: The overall pulse shape, as a function of time in symbols.
+        lead: The number of taps before delay 0, which hold the pulse's precursors.
+        angles: The angle of arrival of each path, in degrees from broadside. Only an antenna array uses them.
+        rice: The K-factor of each path, which is the linear ratio of its line-of-sight power to its scattered power. It
+            is `math.inf` for a path that does not fade. By default all paths are Rayleigh.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> profile = tb.Multipath(delays=[0, 1], powers=[3, 1], lead=0)
+        >>> profile.covariance.diagonal().round(2), profile.rank
+        (array([0.75, 0.25]), 2)
     """
 
     delays: Sequence[float]
@@ -115,7 +152,20 @@ def _k_factors(given: Sequence[float], paths: int) -> tuple[float, ...] | None:
 
 @dataclass(frozen=True)
 class FixedTaps(Profile):
-    """A channel that does not fade. Its taps are used as given, not scaled."""
+    """A channel profile that does not fade.
+
+    The taps are used as given, without scaling. The properties `energy`, `covariance` and `rank` give $h^H h$, $h h^H$
+    and the rank of that matrix.
+
+    Args:
+        taps: The impulse response $h$, with one real or complex tap per symbol.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> profile = tb.FixedTaps([1, 0.5])
+        >>> tb.ChannelTaps(profile)().real, profile.energy
+        (array([1. , 0.5], dtype=float32), 1.25)
+    """
 
     taps: Sequence[complex]
 

@@ -16,11 +16,37 @@ Environment = Literal["gtu", "gra", "gbu", "ght"]
 
 @dataclass(frozen=True)
 class Clustered(Multipath):
-    """Paths whose angles are drawn anew for each user and frame.
+    r"""A `Multipath` whose angles of arrival are drawn in clusters, anew for each user and frame.
 
-    Each cluster has a direction, uniform within `sector` degrees of broadside. Each path lies off it by its
-    `angles`, if given, and by a Laplacian angle whose rms is `angle_spread`. `clusters` numbers each path's cluster
-    from 0; without it, there is one.
+    Each cluster $c$ has a uniformly distributed direction $\phi_c$. A path $p$ of that cluster deviates from it by a
+    fixed offset $\delta_p$ and by a Laplacian angle $\epsilon_p$:
+
+    $$
+    \theta_p = \phi_{c(p)} + \delta_p + \epsilon_p.
+    $$
+
+    Source: Spencer, Jeffs, Jensen and Swindlehurst, "Modeling the statistical time and angle of arrival characteristics
+    of an indoor multipath channel" (2000).
+
+    Args:
+        delays: The delay of each path, in symbols.
+        powers: The mean power of each path, linear and in any scale.
+        span: The number of taps. With 0, there are enough for `lead` more after the last path.
+        pulse: The overall pulse shape, as a function of time in symbols.
+        lead: The number of taps before delay 0, which hold the pulse's precursors.
+        angles: The offset $\delta_p$ of each path, in degrees. The default is 0.
+        rice: The linear K-factor of each path, as in `Multipath`. By default all paths are Rayleigh.
+        clusters: The cluster $c(p)$ of each path, counted from 0. By default there is one cluster.
+        sector: The clusters lie within this many degrees of broadside.
+        angle_spread: The RMS value of $\epsilon_p$, in degrees.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> profile = tb.Clustered([0, 1, 2], [1, 1, 1], clusters=[0, 0, 1])
+        >>> taps = tb.ChannelTaps(profile, array=tb.LinearArray(8))(seed=0)
+        >>> int(np.linalg.matrix_rank(taps[:, 0], tol=1e-4))  # Three paths arrive from two directions.
+        2
     """
 
     clusters: Sequence[int] | None = field(default=None, kw_only=True)
@@ -46,9 +72,24 @@ class Clustered(Multipath):
 
 @dataclass(frozen=True)
 class Drift:
-    """The most by which a path's `angle` (degrees) and `delay` (symbols or chips) change from block to block.
+    r"""Bounds on how fast the angles and delays of a channel's paths change within a frame.
 
-    Each path of a frame keeps its own two rates, uniform within these bounds in either direction.
+    In each frame, `ChannelTaps` draws two rates $u_p$ and $v_p$ for each path, uniformly between plus and minus these
+    bounds. In block $l$, the path has the angle $\theta_p + l u_p$ and the delay $\tau_p + l v_p$.
+
+    Args:
+        angle: The largest change of an angle from block to block, in degrees.
+        delay: The largest change of a delay from block to block, in symbols or chips.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> path = tb.Multipath([0.5], [1])
+        >>> for drift in tb.Drift(), tb.Drift(delay=0.1):
+        ...     taps = tb.ChannelTaps(path, blocks=10, drift=drift)(seed=0)
+        ...     print(np.linalg.matrix_rank(taps, tol=1e-4) > 1)  # Drift enlarges the channel's subspace.
+        False
+        True
     """
 
     angle: float = 0.0
@@ -80,15 +121,30 @@ _ENVIRONMENTS = {
 
 
 def cost259(environment: Environment, symbol_rate: float = 3.84e6, span: int = 45) -> Clustered:
-    """A stand-in for the COST 259 directional model: typical urban, rural area, bad urban or hilly terrain.
+    r"""Builds an approximation of the COST 259 directional channel model.
 
-    Delays and powers are the fixed ones of 3GPP TR 25.943, where the full model draws them. The rest is
-    ours: the spreads (10 degrees in a town, 5 outside), Rayleigh fading on every path, "gbu" as two urban
-    clusters 5 us and 3 dB apart, and the hills of "ght" at 7.5 us, not 15, so that 45 chips hold them.
-    Where symbols are spread, `symbol_rate` is that of the chips.
+    The full model draws its delays and powers, whereas these are the fixed ones of the profiles TUx, RAx and HTx. A
+    path at the time $t_p$ has the delay $\tau_p = t_p R$ in symbols. The following choices are not from the standard:
 
-    >>> len(cost259("gbu").delays)
-    40
+    - All paths are Rayleigh, and the RMS angle spread is 10 degrees in a town and 5 degrees outside.
+    - Bad urban is two typical urban clusters, of which the second is 5 us later and 3 dB weaker.
+    - The distant cluster of hilly terrain starts at 7.5 us instead of 15 us, so that it fits into 45 chips.
+
+    Source: 3GPP TR 25.943, "Deployment aspects", for the delays and powers.
+
+    Args:
+        environment: "gtu" for typical urban, "gra" for rural area, "gbu" for bad urban, or "ght" for hilly terrain.
+        symbol_rate: The symbol rate $R$ in Hz, or the chip rate if the symbols are spread.
+        span: The number of taps.
+
+    Returns:
+        A `Clustered` profile, for `ChannelTaps`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> profile = tb.cost259("gbu")
+        >>> len(profile.delays), round(max(profile.delays), 1)  # In chips.
+        (40, 27.4)
     """
     require_choice("environment", environment, get_args(Environment))
     chips = require_number("symbol_rate", symbol_rate, least=1) * 1e-6

@@ -6,7 +6,7 @@ from turbograph.blocks.channels.doppler import Fading
 from turbograph.blocks.channels.profiles import Multipath
 from turbograph.errors import InputError, require_count, require_number
 
-WIDEST_HZ = 48e3  # Of any HF modem's channel.
+WIDEST_HZ = 48e3  # The largest bandwidth of an HF modem.
 
 # Two paths of equal mean power: the delay between them in ms, and the frequency spread of each in Hz.
 HF_CHANNELS = {
@@ -25,14 +25,33 @@ HF_CHANNELS = {
 
 @dataclass(frozen=True)
 class Watterson(Multipath):
-    """Paths that fade with a Gaussian Doppler spectrum (Watterson, Juroshek and Bensema, 1970).
+    r"""The Watterson model of an ionospheric HF channel, a `Multipath` with a Gaussian Doppler spectrum.
 
-    The frequency `spread` is twice that spectrum's standard deviation, in cycles a symbol. So a path's correlation
-    at a lag of k symbols is exp(-(pi spread k)^2 / 2). Give `ChannelTaps` the profile and its `fading`.
+    Give `ChannelTaps` both the profile and the result of its method `fading`. With the frequency spread $\nu$, the
+    autocorrelation of a path's amplitude at a lag of $k$ symbols is
 
-    >>> channel = Watterson.two_paths(delay_ms=2, spread_hz=1, symbol_rate=2000)
-    >>> channel.delays, channel.fading(hop=10).doppler
-    ((0.0, 4.0), 0.005)
+    $$
+    r[k] = e^{-(\pi \nu k)^2 / 2}.
+    $$
+
+    Source: Watterson, Juroshek and Bensema, "Experimental confirmation of an HF channel model" (1970); Recommendation
+    ITU-R F.1487.
+
+    Args:
+        delays: The delay of each path, in symbols.
+        powers: The mean power of each path, linear and in any scale.
+        span: The number of taps. With 0, there are enough for `lead` more after the last path.
+        pulse: The overall pulse shape, as a function of time in symbols.
+        lead: The number of taps before delay 0, which hold the pulse's precursors.
+        angles: The angle of arrival of each path, in degrees from broadside. Only an antenna array uses them.
+        rice: The linear K-factor of each path, as in `Multipath`. By default all paths are Rayleigh.
+        spread: $\nu$, which is twice the spectrum's standard deviation, in cycles per symbol from 0 to 0.25.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> channel = tb.Watterson.two_paths(delay_ms=2, spread_hz=1, symbol_rate=2000)
+        >>> channel.delays, channel.fading(hop=10).doppler
+        ((0.0, 4.0), 0.005)
     """
 
     spread: float = field(default=0.0, kw_only=True)
@@ -43,7 +62,7 @@ class Watterson(Multipath):
 
     @classmethod
     def two_paths(cls, delay_ms: float, spread_hz: float, symbol_rate: float | None) -> "Watterson":
-        """The channel of most HF standards' tests: two paths of equal mean power, at a `symbol_rate` in Hz."""
+        """The test channel of most HF standards, with two paths of equal mean power. `symbol_rate` is in Hz."""
         if symbol_rate is None:
             raise InputError("its delays are times, so it needs a symbol rate: use channel_profile(name, symbol_rate)")
         if require_number("symbol_rate", symbol_rate, 1e-3) > WIDEST_HZ:
@@ -56,7 +75,7 @@ class Watterson(Multipath):
         return cls([0.0, delay], [1, 1], spread=spread)
 
     def fading(self, hop: int = 1) -> Fading:
-        """For one set of taps every `hop` symbols."""
+        """The `Fading` for `ChannelTaps`, if there is one set of taps for every `hop` symbols."""
         return Fading(self.spread * require_count("hop", hop), "gaussian")
 
 

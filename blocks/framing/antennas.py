@@ -10,7 +10,33 @@ from turbograph.errors import require_count
 
 
 class Demultiplexer(tg.Rearrangement):
-    """Gives each of a user's `tx_antennas`, A, a part of any message: (..., users, A n) to (..., users A, n)."""
+    """Divides each user's data among its transmit antennas, for spatial multiplexing.
+
+    It takes bits, LLRs or symbols, and its `inverse` joins the parts again. Antenna $a$ of user $u$ gets the $a$-th run
+    of $n$ consecutive values:
+
+    $$
+    y_{u A + a}[k] = x_u[a n + k].
+    $$
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), section 2.
+
+    Args:
+        tx_antennas: The number $A$ of antennas of each user.
+
+    Inputs:
+        values: Any message, (..., users, A x n).
+
+    Outputs:
+        values: One stream for each antenna, (..., users x A, n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Demultiplexer(2)([[1, 2, 3, 4]])
+        array([[1, 2],
+               [3, 4]])
+    """
 
     tx_antennas: int
     keeps_order = True
@@ -33,13 +59,29 @@ class Demultiplexer(tg.Rearrangement):
 
 
 class AlamoutiEncoder(tg.Block):
-    """Symbols, or soft symbols, (..., users, n) to (..., 2 users, n): a pair a, b is sent as a, -b* and as b, a*.
+    r"""Encodes each user's symbols for two transmit antennas with Alamouti's space-time block code.
 
-    Each antenna sends at the symbols' own energy, so a symbol costs twice that.
+    A pair of symbols $a, b$ is sent as follows, with a row for each antenna and a column for each symbol period:
 
-    >>> AlamoutiEncoder()([[1, 2]]).real
-    array([[ 1., -2.],
-           [ 2.,  1.]], dtype=float32)
+    $$
+    \begin{pmatrix} a & -b^* \\ b & a^* \end{pmatrix}
+    $$
+
+    Each antenna transmits at the symbols' own energy, so the total energy per symbol is twice that.
+
+    Source: Alamouti, "A simple transmit diversity technique for wireless communications" (1998).
+
+    Inputs:
+        symbols: Symbols or soft symbols, (..., users, n), where n is even.
+
+    Outputs:
+        symbols: The same kind of message, (..., 2 x users, n). The antennas of a user are adjacent.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.AlamoutiEncoder()([[1, 2]]).real
+        array([[ 1., -2.],
+               [ 2.,  1.]], dtype=float32)
     """
 
     passes_silence = True

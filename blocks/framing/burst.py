@@ -17,7 +17,7 @@ from turbograph.engine.arguments import require_type
 from turbograph.engine.messages import Array
 from turbograph.errors import require_count
 
-MAX_BURST_SAMPLES = 50_000_000  # In a frame.
+MAX_BURST_SAMPLES = 50_000_000  # The limit for a frame.
 FEW_PIECES = 16  # Up to so many runs, joining them is faster than indexing each symbol.
 
 
@@ -27,7 +27,7 @@ class Piece(NamedTuple):
     start: int
     stop: int
     is_data: bool
-    offset: int  # Of its first symbol, among all of its kind.
+    offset: int  # The index of its first symbol among all of its kind.
 
 
 class Run(NamedTuple):
@@ -43,28 +43,31 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class BurstFormat:
-    """A frame of `blocks` bursts, each with the known symbols `training`, `data` symbols and `guard` zeros.
+    """The layout of a frame of bursts, each with known training symbols, data symbols and a guard interval.
 
-    Unless said otherwise the training comes first. `BurstFormat.of` builds any other layout, such as probes between
-    the data. Where symbols are spread, all lengths count chips.
+    By default the training comes first. `BurstFormat.of` builds any other layout, such as one with probes, which are
+    known symbols between the data. If the symbols are spread, all lengths count chips.
 
-    A guard of at least W - 1, for W taps, isolates the bursts: silence comes before each. With a shorter one or none,
-    they follow each other on the air, nothing is assumed of what came before, and `BurstSlicer` cuts them out.
+    For a channel of W taps, a guard of at least W - 1 isolates the bursts, so that silence precedes each. With a
+    shorter guard the received bursts overlap, nothing is assumed about what precedes a burst, and `BurstSlicer` cuts
+    them from the stream.
 
     Args:
-        training: One row, or a row for each of several streams. With rows, signals have an axis of streams, or of
-            branches once received.
+        training: The known symbols, as one row or as a row for each stream. With rows, transmitted signals have an axis
+            of streams, and received ones an axis of branches.
         data: The number of data symbols in a burst.
-        guard: The number of zeros at its end.
+        guard: The number of zeros at the end of a burst.
         blocks: The number of bursts in a frame.
-        midamble: Whether the training lies between two equal fields of data. These are an axis after the blocks.
-        runs: The lengths of the runs of training and of data, in turns, starting with training.
-        continues: Whether the frame is cut from an unbroken signal: no silence comes before its first burst, and
-            yet another burst follows its last.
+        midamble: Whether the training lies between two equal data fields. These form an axis after the blocks.
+        runs: The lengths of the alternating runs of training and of data, starting with training.
+        continues: Whether the frame is part of a continuous transmission, so that no silence precedes its first burst
+            and another burst follows its last.
 
-    >>> burst = BurstFormat.of([[1, -1, 1], 4, [1, 1], 4, [1, 1]])
-    >>> burst.length, burst.data, burst.probes
-    (15, 8, (4, 5))
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat.of([[1, -1, 1], 4, [1, 1], 4, [1, 1]])
+        >>> burst.length, burst.data, burst.probes
+        (15, 8, (4, 5))
     """
 
     training: Sequence[complex] | Sequence[Sequence[complex]] | Array = field(repr=False)
@@ -88,13 +91,13 @@ class BurstFormat:
             runs = number_list("runs", self.runs, "iu")
             if self.midamble or runs.min() < 0 or (runs[::2].sum(), runs[1::2].sum()) != self._counts:
                 raise tg.InputError(
-                    f"runs must add up in turns to {self._counts}, the training and the data, with no midamble"
+                    f"the alternating runs of training and data must add up to {self._counts}, with no midamble"
                 )
             freeze(self, runs=runs)
 
     @classmethod
     def of(cls, pieces: Sequence[Any], guard: int = 0, blocks: int = 1, *, continues: bool = False) -> "BurstFormat":
-        """The layout with these `pieces` in order: a number for so many data symbols, an array for known symbols."""
+        """The layout with these `pieces` in order. Each is a number of data symbols, or an array of known symbols."""
         require_type("pieces", pieces, Sequence)
         runs, known = [0], []
         for piece in pieces:
@@ -110,12 +113,12 @@ class BurstFormat:
 
     @property
     def length(self) -> int:
-        """The symbols in one burst."""
+        """The number of symbols in one burst, with its training and guard."""
         return self.training_length + self.data + self.guard
 
     @property
     def streams(self) -> int | None:
-        """The rows of training, or None if it is flat."""
+        """The number of rows of training, or None if it is a single flat row."""
         return len(self._pilots) if self._pilots.ndim > 1 else None
 
     @property
@@ -136,7 +139,7 @@ class BurstFormat:
 
     @functools.cached_property
     def probes(self) -> tuple[int, ...]:
-        """The places of the known symbols that an equalizer meets among the data, counted from the first of these."""
+        """The positions of the known symbols among the data, counted from the first data symbol."""
         first, last = self._fields[0]
         inside = (
             range(p.start - first, p.stop - first) for p in self._pieces if not p.is_data and first < p.start < last
@@ -150,14 +153,14 @@ class BurstFormat:
 
     @property
     def is_known(self) -> Array:
-        """For each place of a burst, whether it holds a known symbol or the guard, and not data."""
+        """For each position in a burst, whether it holds a known symbol or the guard, and not data."""
         mask = np.ones(self.length, bool)
         for piece in self._pieces:
             mask[piece.start : piece.stop] = not piece.is_data
         return mask
 
     def preamble(self, span: int) -> Array | None:
-        """The training, if all of it comes first, and after a silence that outlasts `span` taps."""
+        """The training if all of it comes first and the guard covers the memory of `span` taps, or else None."""
         is_first = self._pieces[0][:3] == (0, self.training_length, False)
         return self._pilots.copy() if is_first and self._is_after_silence(require_count("span", span)) else None
 
@@ -187,7 +190,7 @@ class BurstFormat:
 
     @functools.cached_property
     def _places(self) -> tuple[Array, Array]:
-        """Those of the training, and those of the data."""
+        """The positions of the training, and those of the data."""
         is_known = self.is_known[: self.length - self.guard]
         return np.flatnonzero(is_known), np.flatnonzero(~is_known)
 

@@ -16,12 +16,21 @@ from turbograph.errors import require_count
 
 
 class Framer(BurstBlock):
-    """Data symbols (..., blocks, data) to whole bursts (..., blocks, training + data + guard).
+    """Builds bursts from data symbols, by inserting the training and appending the guard interval.
 
-    With a midamble and streams, it is (..., blocks, 2, streams, data / 2) to (..., blocks, streams, length).
+    Args:
+        burst: The layout of the bursts, a `BurstFormat`.
 
-    >>> Framer(BurstFormat.of([[9], 1, [8], 1], guard=1))([[1, 2]]).real
-    array([[9., 1., 8., 2., 0.]], dtype=float32)
+    Inputs:
+        symbols: The data, (..., blocks, [streams,] data), or (..., blocks, 2, [streams,] data / 2) with a midamble.
+
+    Outputs:
+        bursts: The transmitted signal, (..., blocks, [streams,] training + data + guard).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Framer(tb.BurstFormat.of([[9], 1, [8], 1], guard=1))([[1, 2]]).real
+        array([[9., 1., 8., 2., 0.]], dtype=float32)
     """
 
     def compute(self, symbols: tg.Symbols) -> tg.Samples:
@@ -31,20 +40,39 @@ class Framer(BurstBlock):
 
 
 class Deframer(BurstBlock):
-    """Received bursts to the samples that an equalizer takes: y - h * known, from the first data symbol on.
+    r"""Cancels the known symbols in received bursts, and keeps the samples that an equalizer needs.
+
+    Let $t$ be the burst with zeros in place of its data. From the first data symbol to the end of the channel's
+    response to the last, the output is
+
+    $$
+    z[k] = y[k] - \sum_{w=0}^{W-1} h[w] \, t[k - w].
+    $$
+
+    If the data's response reaches into the next burst, the known symbols at its start are cancelled too, with that
+    burst's taps.
+
+    Source: Tüchler, Singer and Koetter, "Minimum mean squared error equalization using a priori information" (2002),
+    whose interference cancellation this is for symbols that are known exactly.
 
     Args:
-        burst: The layout. Without a guard, the start of the next burst is cancelled too, with that burst's taps.
-        filler: The symbol whose echo takes the place of each probe's among the data. See `Probes`.
+        burst: The layout of the bursts, a `BurstFormat`.
+        filler: The symbol that replaces each probe among the data, as if it had been sent instead. See `Probes`.
 
-        samples  (..., blocks, time), or (..., blocks, branches, time) with streams
-        taps     (..., blocks, W), or (..., blocks, branches, streams, W). Moving taps have blocks x steps in place
-                 of blocks, where the steps divide the burst's length; `DataTaps` cuts them for the equalizer
-        returns  (..., blocks, [branches,] data + probes + W - 1), or with a midamble
-                 (..., blocks, 2, [branches,] data / 2 + W - 1)
+    Inputs:
+        samples: The received bursts $y$, (..., blocks, time), or (..., blocks, branches, time) with streams.
+        taps: The channel, (..., blocks, W), or (..., blocks, branches, streams, W). Time-varying taps have blocks x
+            steps in place of blocks, where the steps divide the burst's length. `DataTaps` cuts them for the equalizer.
 
-    >>> Deframer(BurstFormat([2], data=1, guard=1))([[2, 2, 0.5]], taps=[1, 0.5]).real
-    array([[1. , 0.5]], dtype=float32)
+    Outputs:
+        samples: $z$, (..., blocks, [branches,] data + probes + W - 1), or with a midamble
+            (..., blocks, 2, [branches,] data / 2 + W - 1).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat([2], data=1, guard=1)  # The training symbol 2 precedes the data symbol 1.
+        >>> tb.Deframer(burst)([[2, 2, 0.5]], taps=[1, 0.5]).real
+        array([[1. , 0.5]], dtype=float32)
     """
 
     filler: complex | float = field(default=0, kw_only=True)
@@ -59,7 +87,7 @@ class Deframer(BurstBlock):
         if overhang and samples.shape[-1] < burst.length + overhang:
             raise tg.InputError(
                 f"with less than a guard of {memory}, each burst needs the {overhang} samples after it too, in which "
-                "its echo ends: cut the bursts from the stream with BurstSlicer"
+                "the channel's response ends: cut the bursts from the stream with BurstSlicer"
             )
         self._require_bursts("samples", samples, burst._fields[-1][1] + memory, inner=() if is_flat else (None,))
         links, samples = _in_steps(burst, samples, taps), samples[..., None, :] if is_flat else samples
@@ -105,14 +133,27 @@ class Deframer(BurstBlock):
 
 
 class DataTaps(BurstBlock):
-    """The taps that an equalizer takes beside the samples of `Deframer`: those of the steps in which data are sent.
+    """Selects the time-varying taps that belong to the samples of `Deframer`, for the equalizer.
 
-    It has the inputs of `Deframer`, and passes fixed taps unchanged. Moving taps (..., blocks steps, W) keep their
-    form, with shorter steps if the data start or end within one. With a midamble they are (..., blocks, 2 steps, W).
+    It keeps the steps in which data are sent, and shortens the steps if the data start or end within one. Taps that are
+    constant in each burst are returned unchanged.
 
-    >>> DataTaps(BurstFormat([1], data=2, guard=1))([[0, 0, 0, 0]], taps=[[1], [2]]).real
-    array([[1.],
-           [2.]], dtype=float32)
+    Args:
+        burst: The layout of the bursts, a `BurstFormat`.
+
+    Inputs:
+        samples: The received bursts, (..., blocks, [branches,] time). Only their shape is used.
+        taps: The channel as `Deframer` takes it, (..., blocks x steps, [branches, streams,] W).
+
+    Outputs:
+        taps: The data's steps in the same form, or (..., blocks, 2 x steps, [branches, streams,] W) with a midamble.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat([1, 1], data=2, guard=0)
+        >>> tb.DataTaps(burst)([[0, 0, 0, 0]], taps=[[1], [2], [3], [4]]).real
+        array([[3.],
+               [4.]], dtype=float32)
     """
 
     def compute(self, samples: tg.Samples, taps: tg.Taps) -> tg.Taps:
@@ -127,12 +168,25 @@ class DataTaps(BurstBlock):
 
 
 class DataNoise(BurstBlock):
-    """The noise variances of the samples of `Deframer`, from a `noise_var` for each sample of the bursts.
+    """Selects the noise variances that belong to the samples of `Deframer`, for the equalizer.
 
-    Its other inputs are those of `Deframer`. One variance for all, or for each frame or block, passes unchanged.
+    Args:
+        burst: The layout of the bursts, a `BurstFormat`.
 
-    >>> DataNoise(BurstFormat([1], data=1, guard=2))([[0, 0, 0, 0]], taps=[1, 0.5], noise_var=[[1, 2, 3, 4]])
-    array([[2., 3.]])
+    Inputs:
+        samples: The received bursts, (..., blocks, [branches,] time). Only their shape is used.
+        taps: The channel, (..., W). Only its length is used.
+        noise_var: The variance of each sample, shaped like `samples`. One number, or one for each frame or block, is
+            returned unchanged.
+
+    Outputs:
+        noise_var: The variances, shaped like the output of `Deframer`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat([1], data=1, guard=2)
+        >>> tb.DataNoise(burst)([[0, 0, 0, 0]], taps=[1, 0.5], noise_var=[[1, 2, 3, 4]])
+        array([[2., 3.]])
     """
 
     def compute(self, samples: tg.Samples, taps: tg.Taps, noise_var: tg.Values) -> tg.Values:
@@ -155,7 +209,7 @@ def _in_steps(burst: BurstFormat, samples: Array, taps: Array) -> Array:
 
 
 def _overhang(burst: BurstFormat, memory: int) -> int:
-    """How far the echo of a burst's data reaches into the next burst, once the data are known to stay apart."""
+    """How far the response to a burst's data reaches into the next burst, once the data are known to stay apart."""
     if burst.midamble and burst.training_length < memory:
         raise tg.InputError(f"{memory + 1} taps need a midamble of {memory} to keep the data fields apart")
     if burst.guard < memory and burst._fields[0][0] < memory:
@@ -167,31 +221,42 @@ def _overhang(burst: BurstFormat, memory: int) -> int:
 
 
 def _cancel(samples: Array, known: Array, links: Array, hop: int, sent: int, start: int) -> None:
-    """Take from `samples` the echo of the `known` symbols (streams, n), through `links` that change every `hop`.
+    """Subtract the response to the `known` symbols (streams, n), through `links` that change every `hop`.
 
-    The first of them is symbol `sent` of its burst, and its echo begins at sample `start`.
+    The first of them is symbol `sent` of its burst, and its response begins at sample `start`.
     """
     if not known.any():
         return
     length = known.shape[-1] + links.shape[-1] - 1
     duration = min(length, samples.shape[-1] - start)
     if links.shape[-4] == 1:
-        echo = convolve(np.broadcast_to(known, (*links.shape[:-4], *known.shape)), links[..., 0, :, :, :], duration)
+        replica = convolve(np.broadcast_to(known, (*links.shape[:-4], *known.shape)), links[..., 0, :, :, :], duration)
     else:
-        echo, places = np.zeros((*samples.shape[:-1], length), np.complex64), np.flatnonzero(known.any(axis=0))
+        replica, places = np.zeros((*samples.shape[:-1], length), np.complex64), np.flatnonzero(known.any(axis=0))
         each = (links.take((sent + places) // hop, axis=-4) * known.T[places, None, :, None]).sum(axis=-2)
         for delay in range(links.shape[-1]):
-            echo[..., places + delay] += each[..., delay].swapaxes(-1, -2)
-    samples[..., max(start, 0) : start + duration] -= echo[..., max(-start, 0) : duration]
+            replica[..., places + delay] += each[..., delay].swapaxes(-1, -2)
+    samples[..., max(start, 0) : start + duration] -= replica[..., max(-start, 0) : duration]
 
 
 class BurstJoiner(BurstBlock):
-    """Adds bursts (..., blocks, [branches,] time) that have passed their channels up to one stream, each in its place.
+    r"""Joins bursts that have passed their channels into one stream, by overlap and add.
 
-    The echo of a burst so falls into the next. The stream is (..., [branches,] (blocks - 1) length + time).
+    With bursts of length $L$, the stream is $y[k] = \sum_l y_l[k - l L]$, so the tail of each falls into the next.
 
-    >>> BurstJoiner(BurstFormat([1], data=1, guard=0, blocks=2))([[1, 2, 3], [4, 5, 6]]).real
-    array([1., 2., 7., 5., 6.], dtype=float32)
+    Args:
+        burst: The layout of the bursts, a `BurstFormat`.
+
+    Inputs:
+        bursts: The bursts $y_l$ with their tails, (..., blocks, [branches,] time).
+
+    Outputs:
+        stream: Their sum, (..., [branches,] (blocks - 1) x L + time).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.BurstJoiner(tb.BurstFormat([1], data=1, guard=0, blocks=2))([[1, 2, 3], [4, 5, 6]]).real
+        array([1., 2., 7., 5., 6.], dtype=float32)
     """
 
     def compute(self, bursts: tg.Samples) -> tg.Samples:
@@ -205,13 +270,25 @@ class BurstJoiner(BurstBlock):
 
 
 class BurstSlicer(BurstBlock):
-    """Cuts a stream (..., [branches,] time) that starts with a frame into its bursts (..., blocks, [branches,] time).
+    """Cuts a received stream into the bursts of a frame.
 
-    Where the echo of the data through `span` taps outlasts a burst, the bursts overlap by that much.
+    If the channel's response to the data lasts beyond the end of a burst, the slices overlap by that many samples.
 
-    >>> BurstSlicer(BurstFormat([1], data=1, guard=0, blocks=2), span=2)([1, 2, 7, 5, 6]).real
-    array([[1., 2., 7.],
-           [7., 5., 6.]], dtype=float32)
+    Args:
+        burst: The layout of the bursts, a `BurstFormat`.
+        span: The number of taps of the channel.
+
+    Inputs:
+        stream: Samples that start with the frame, (..., [branches,] time). Any after the last slice are dropped.
+
+    Outputs:
+        bursts: The slices, (..., blocks, [branches,] length + overlap).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.BurstSlicer(tb.BurstFormat([1], data=1, guard=0, blocks=2), span=2)([1, 2, 7, 5, 6]).real
+        array([[1., 2., 7.],
+               [7., 5., 6.]], dtype=float32)
     """
 
     span: int

@@ -60,14 +60,34 @@ class Interleaver(tg.Rearrangement):
 
 
 class RandomInterleaver(Interleaver):
-    """A uniformly random permutation, drawn anew for each frame and for each row of it.
+    r"""Interleaves with a uniformly random permutation. Its `inverse` is the deinterleaver.
 
-    With a `seed` of its own, it is one fixed permutation. All uses of one object in a graph are the
-    same permutation; on arrays, calls with the same `seed=` are.
+    Each frame, and each row of a frame, draws its own permutation $\pi$:
 
-    >>> interleave = RandomInterleaver(seed=1)
-    >>> interleave.inverse(interleave([10, 20, 30, 40]))
-    array([10, 20, 30, 40])
+    $$
+    y[i] = x[\pi(i)].
+    $$
+
+    All uses of one object in a graph share these permutations. On arrays, calls with the same `seed=` share them.
+
+    Source: Benedetto and Montorsi, "Unveiling turbo codes: some results on parallel concatenated coding schemes"
+    (1996), where it is called the uniform interleaver.
+
+    Args:
+        seed: If given, it selects one fixed permutation for all rows and frames.
+
+    Inputs:
+        values: Any message, (..., n).
+
+    Outputs:
+        values: The interleaved message, (..., n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> interleave = tb.RandomInterleaver(seed=1)
+        >>> mixed = interleave([10, 20, 30, 40])
+        >>> mixed, interleave.inverse(mixed)
+        (array([30, 40, 10, 20]), array([10, 20, 30, 40]))
     """
 
     seed: int | None = None
@@ -95,10 +115,30 @@ def _fixed_order(seed: int, length: int) -> Array:
 
 
 class BlockInterleaver(Interleaver):
-    """Writes a table of `rows` by `columns` row by row, and reads it column by column.
+    """Interleaves by writing a table row by row and reading it column by column.
 
-    >>> BlockInterleaver(2, 3)([0, 1, 2, 3, 4, 5])
-    array([0, 3, 1, 4, 2, 5])
+    Its `inverse` is the deinterleaver. For row $r$ of $R$ and column $c$ of $C$,
+
+    $$
+    y[c R + r] = x[r C + c].
+    $$
+
+    Source: Proakis and Salehi, "Digital Communications" (2008).
+
+    Args:
+        rows: The number $R$ of rows.
+        columns: The number $C$ of columns.
+
+    Inputs:
+        values: Any message, (..., rows x columns).
+
+    Outputs:
+        values: The interleaved message, shaped like the input.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.BlockInterleaver(2, 3)([0, 1, 2, 3, 4, 5])
+        array([0, 3, 1, 4, 2, 5])
     """
 
     rows: int
@@ -119,10 +159,21 @@ class BlockInterleaver(Interleaver):
 
 
 class Permutation(Interleaver):
-    """A given permutation, counted from 0: output i is input `order[i]`.
+    r"""Interleaves with a given permutation. Its `inverse` is the deinterleaver.
 
-    >>> Permutation([2, 0, 1])([10, 20, 30])
-    array([30, 10, 20])
+    Args:
+        order: The permutation $\pi$ in $y[i] = x[\pi(i)]$. It holds each number from 0 to n - 1 once.
+
+    Inputs:
+        values: Any message $x$, (..., n).
+
+    Outputs:
+        values: The interleaved message $y$, (..., n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Permutation([2, 0, 1])([10, 20, 30])
+        array([30, 10, 20])
     """
 
     order: Sequence[int] | Array

@@ -45,14 +45,22 @@ def _others(places: Array, length: int) -> Array:
 
 
 class KnownBits(tg.Rearrangement):
-    """Inserts known bits among bits (..., n), or their certain LLRs among LLRs. Its `inverse` takes them out.
+    """Inserts known bits among bits, or their infinite LLRs among LLRs. Its `inverse` removes them.
 
     Args:
-        places: Where they stand in the result, rising, and counted from 0.
-        bits: One for each place; zeros unless given.
+        places: The positions of the known bits in the output, in increasing order and counted from 0.
+        bits: The bit at each position. The default is all zeros.
 
-    >>> KnownBits([0, 3], [1, 0])([0.5, -2.0])
-    array([-inf,  0.5, -2. ,  inf])
+    Inputs:
+        values: Bits as integers, or LLRs as floats, (..., n).
+
+    Outputs:
+        values: The same kind of message, (..., n + known bits).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.KnownBits([0, 3], [1, 0])([0.5, -2.0])
+        array([-inf,  0.5, -2. ,  inf])
     """
 
     places: Sequence[int] | Array
@@ -63,7 +71,7 @@ class KnownBits(tg.Rearrangement):
         places = number_list("places", self.places, "iu").astype(np.int64)
         bits = np.zeros(len(places), int) if self.bits is None else number_list("bits", self.bits, "biu").astype(int)
         if places[0] < 0 or (np.diff(places) < 1).any():
-            raise tg.InputError("places must rise, from 0 or more")
+            raise tg.InputError("places must be increasing, and 0 or more")
         if len(bits) != len(places) or not np.isin(bits, (0, 1)).all():
             raise tg.InputError(f"bits must be {len(places)} zeros and ones, one for each place")
         freeze(self, places=places, bits=bits)
@@ -86,16 +94,30 @@ class KnownBits(tg.Rearrangement):
 
 
 class Scrambler(tg.Rearrangement):
-    """The additive scrambler: it adds s[i] = sum of s[i - t] over the `taps` t, modulo 2, to each row of bits.
+    r"""An additive scrambler, which adds the output of a linear feedback shift register to each row of bits.
 
-    It turns the sign of an LLR where s is 1, and is its own `inverse`. The default is x^7 + x^4 + 1, of IEEE 802.11.
+    It changes the sign of an LLR where the sequence $s$ is 1, and it is its own `inverse`. Modulo 2,
+
+    $$
+    y[i] = x[i] + s[i], \quad s[i] = \sum_{t \in T} s[i - t].
+    $$
+
+    Source: IEEE Std 802.11, whose polynomial $x^7 + x^4 + 1$ is the default.
 
     Args:
-        taps: The exponents of the polynomial, without 0.
-        state: The register at the start of each row: s[-1], s[-2] and so on. All ones unless given.
+        taps: The exponents $T$ of the polynomial, without 0.
+        state: The register at the start of each row, as s[-1], s[-2] and so on. The default is all ones.
 
-    >>> Scrambler()([0] * 8)
-    array([0, 0, 0, 0, 1, 1, 1, 0])
+    Inputs:
+        values: Bits as integers, or LLRs as floats, (..., n).
+
+    Outputs:
+        values: The scrambled message, (..., n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Scrambler()([0] * 8)
+        array([0, 0, 0, 0, 1, 1, 1, 0])
     """
 
     taps: Sequence[int] = (7, 4)
@@ -137,15 +159,26 @@ def _register_output(taps: tuple[int, ...], state: tuple[int, ...], length: int)
 
 
 class Probes(BurstBlock):
-    """Lets any equalizer work across the known symbols between a burst's data, however few they are.
+    r"""Inserts a priori LLRs for the known symbols between a burst's data, so that any equalizer can work across them.
 
-    `Deframer(burst, filler=probes.symbol)` replaces each of them by the point whose bits are all zero. This block
-    inserts those certain bits into a prior (..., m data), or ones into complex `chips` (..., data). Its `inverse` takes
-    their places out of the equalizer's LLRs.
+    `Deframer(burst, filler=probes.symbol)` replaces each of these probes by the constellation point whose bits are all
+    zero. This block inserts the LLR $+\infty$ for each of those bits, or the chip 1 for each probe. Its `inverse`
+    removes these positions from the equalizer's output. A probe may be shorter than the channel.
 
-    >>> from turbograph.blocks import BurstFormat
-    >>> Probes(BurstFormat.of([[1], 1, [1j], 1]), "bpsk")([0.5, -2.0])
-    array([ 0.5,  inf, -2. ])
+    Args:
+        burst: The layout of the bursts, a `BurstFormat` with known symbols among its data.
+        constellation: The `Constellation` of the data, or its name. It has m bits in a symbol.
+
+    Inputs:
+        values: A priori LLRs, (..., m x data), or complex scrambling chips, (..., data).
+
+    Outputs:
+        values: LLRs, (..., m x (data + probes)), or chips, (..., data + probes).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Probes(tb.BurstFormat.of([[1], 1, [1j], 1]), "bpsk")([0.5, -2.0])
+        array([ 0.5,  inf, -2. ])
     """
 
     constellation: str | Constellation
@@ -159,10 +192,12 @@ class Probes(BurstBlock):
 
     @property
     def symbol(self) -> complex:
+        """The `filler` for `Deframer`, which is the point whose bits are all zero."""
         return Constellation.of(self.constellation).points[0]
 
     @property
     def inverse(self) -> "Probes":
+        """The block that removes the probes' positions again."""
         return dataclasses.replace(self, _undoes=not self._undoes)
 
     def compute(self, values: Any) -> Any:

@@ -10,12 +10,31 @@ from turbograph.errors import require_count
 
 
 class CyclicPrefix(tg.Block):
-    """Puts a copy of the last `length` symbols before each block: (..., n) to (..., length + n), also for soft symbols.
+    r"""Prepends a copy of the last symbols of each single-carrier block.
 
-    Through up to `length` + 1 taps, the n samples after it are a circular convolution, as `FrequencyEqualizer` needs.
+    If the channel has at most $P + 1$ taps, the $n$ samples after a prefix of length $P$ are a circular convolution, as
+    `FrequencyEqualizer` needs. The output is
 
-    >>> CyclicPrefix(1)([1, 2, 3]).real
-    array([3., 1., 2., 3.], dtype=float32)
+    $$
+    y[k] = x[(k - P) \bmod n], \quad k = 0, \ldots, P + n - 1.
+    $$
+
+    Source: Falconer, Ariyavisitakul, Benyamin-Seeyar and Eidson, "Frequency domain equalization for single-carrier
+    broadband wireless systems" (2002).
+
+    Args:
+        length: The length $P$ of the prefix, from 1 to n.
+
+    Inputs:
+        symbols: Symbols or soft symbols, (..., n).
+
+    Outputs:
+        symbols: The same kind of message, (..., length + n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.CyclicPrefix(1)([1, 2, 3]).real
+        array([3., 1., 2., 3.], dtype=float32)
     """
 
     length: int

@@ -8,9 +8,23 @@ from turbograph.errors import require_count
 
 
 class Split(tg.Rearrangement):
-    """(..., blocks n) to (..., blocks, n), for any message. Its `inverse` joins the blocks again.
+    """Cuts a frame into blocks of equal length. Its `inverse` joins them again.
 
-    With `per_stream=True` it is (..., streams, blocks n) to (..., blocks, streams, n).
+    Args:
+        blocks: The number of blocks.
+        per_stream: Whether the input has an axis of streams, which then comes after the blocks.
+
+    Inputs:
+        values: Any message, (..., blocks x n), or (..., streams, blocks x n) with `per_stream`.
+
+    Outputs:
+        values: The blocks, (..., blocks, n), or (..., blocks, streams, n) with `per_stream`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Split(2)([1, 2, 3, 4])
+        array([[1, 2],
+               [3, 4]])
     """
 
     blocks: int

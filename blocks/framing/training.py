@@ -12,9 +12,32 @@ MAX_TRAINING = 100_000
 
 
 def zadoff_chu(length: int, root: int = 1, prefix: int = 0) -> Array:
-    """A sequence of unit magnitude that is orthogonal to its cyclic shifts, after a cyclic `prefix`.
+    r"""Generates a Zadoff-Chu sequence, which has unit magnitude and is orthogonal to all of its cyclic shifts.
 
-    With a prefix of W - 1, it gives the least possible error in an estimate of W taps, up to its length.
+    For the length $N$ and the root $u$,
+
+    $$
+    z[n] = e^{-j \pi u n (n + (N \bmod 2)) / N}.
+    $$
+
+    With a cyclic prefix of W - 1, it minimizes the error of the least-squares estimate of W taps, for any W up to $N$.
+
+    Source: Chu, "Polyphase codes with good periodic correlation properties" (1972).
+
+    Args:
+        length: The period $N$.
+        root: The root $u$, which has no common factor with $N$.
+        prefix: The length of the cyclic prefix.
+
+    Returns:
+        The complex sequence, (prefix + length,).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> z = tb.zadoff_chu(5)
+        >>> [round(float(abs(np.vdot(z, np.roll(z, lag)))), 6) for lag in range(5)]
+        [5.0, 0.0, 0.0, 0.0, 0.0]
     """
     length = require_count("the training length", length, limit=MAX_TRAINING)
     if math.gcd(require_count("root", root), length) != 1:
@@ -24,9 +47,34 @@ def zadoff_chu(length: int, root: int = 1, prefix: int = 0) -> Array:
 
 
 def midambles(length: int, users: int, prefix: int = 0) -> Array:
-    """Training (users, prefix + length): one Zadoff-Chu sequence, shifted by length // users for each next user.
+    r"""Generates training for several users, as cyclic shifts of one Zadoff-Chu sequence.
 
-    The users' channels can be told apart, and their estimates are uncorrelated, up to that many taps each.
+    With the sequence $z$ of length $N$ and root 1, user $k$ of $K$ sends
+
+    $$
+    m_k[n] = z[(n - k \lfloor N / K \rfloor) \bmod N].
+    $$
+
+    The users' channels can be separated, and their estimates are uncorrelated, for up to $\lfloor N / K \rfloor$ taps
+    each.
+
+    Source: Steiner and Jung, "Optimum and suboptimum channel estimation for the uplink of CDMA mobile radio systems
+    with joint detection" (1994), for the shifts of one basic code.
+
+    Args:
+        length: The period $N$.
+        users: The number $K$ of users, at most $N$.
+        prefix: The length of the cyclic prefix. A channel of W taps needs W - 1.
+
+    Returns:
+        The complex training, (users, prefix + length).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> first, second = tb.midambles(8, users=2)
+        >>> np.array_equal(second, np.roll(first, 4)), round(float(abs(np.vdot(first, second))), 6)
+        (True, 0.0)
     """
     base = zadoff_chu(length)
     if require_count("users", users) > length:

@@ -20,13 +20,35 @@ def frame_sums(values: Array, kept: int = 1) -> Array:
 
 
 class ErrorRate(tg.Block):
-    """Counts the wrong bits and frames among `decided`: LLRs, where a negative one means 1, or bits.
+    r"""Counts bit errors and frame errors, for the BER and the FER.
 
-    Both inputs are (frames, ..., n). With `per_user=True` they are (frames, users, ..., n), and each user
-    has counts of its own.
+    A frame is in error if any of its bits is. If frame $f$ of $F$ has $e_f$ errors among its $n$ bits,
 
-    >>> int(ErrorRate()([0, 1, 1], [2.0, -1.0, 0.5]).ber.total)
-    1
+    $$
+    \mathrm{BER} = \frac{1}{F n} \sum_f e_f, \quad \mathrm{FER} = \frac{1}{F} \sum_f \min(e_f, 1).
+    $$
+
+    Each output is a `Tally`, whose rate is `total.sum() / weight.sum()`.
+
+    Source: Jeruchim, "Techniques for estimating the bit error rate in the simulation of digital communication systems"
+    (1984).
+
+    Args:
+        per_user: Whether to count for each user separately. The users are then the inputs' second axis.
+
+    Inputs:
+        bits: The transmitted bits, (frames, [users,] ..., n). A single row is one frame.
+        decided: Bits, or LLRs of which a negative one means 1, shaped like `bits`.
+
+    Outputs:
+        ber: The numbers of bit errors and of bits, (frames,) or (frames, users).
+        fer: The numbers of frame errors and of frames, shaped like `ber`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> ber = tb.ErrorRate()([[0, 1, 1], [0, 0, 1]], [[2.0, -1.0, 0.5], [1.0, 3.0, -2.0]]).ber
+        >>> ber.total, ber.weight
+        (array([1, 0]), array([3, 3]))
     """
 
     per_user: bool = False
@@ -46,10 +68,34 @@ class ChannelError(NamedTuple):
 
 
 class ChannelMSE(tg.Block):
-    """The squared error of an `estimate` of `taps`, over the energy of the taps. Both are (frames, ..., W).
+    r"""Measures the normalized mean squared error of a channel estimate.
 
-    With `per_user=True` they are (frames, ..., users, W), and each user has an error of its own. Where
-    either moves, (frames, blocks steps, ..., W), the one with fewer steps is held for the length of each.
+    It is a ratio of sums over all frames, blocks and antennas, and not a mean of ratios:
+
+    $$
+    \mathrm{MSE} = \frac{\sum \| \hat{h} - h \|^2}{\sum \| h \|^2}.
+    $$
+
+    Time-varying taps are (frames, blocks x steps, ..., W). If one input has fewer steps, each of them is held for the
+    corresponding steps of the other.
+
+    Source: Kay, "Fundamentals of Statistical Signal Processing: Estimation Theory" (1993), for the MSE criterion.
+
+    Args:
+        per_user: Whether to measure each user separately. The inputs are then (frames, ..., users, W).
+
+    Inputs:
+        taps: The true channel $h$, (frames, ..., W).
+        estimate: Its estimate $\hat{h}$, shaped like `taps`.
+
+    Outputs:
+        channel_mse: A `Tally` of the squared error and the channel's energy, (frames,) or (frames, users).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tally = tb.ChannelMSE()(taps=[[2, 0]], estimate=[[2, 1]]).channel_mse
+        >>> float(tally.total.sum() / tally.weight.sum())
+        0.25
     """
 
     per_user: bool = False

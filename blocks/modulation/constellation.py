@@ -45,15 +45,26 @@ class Factors(NamedTuple):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Constellation:
-    """Your own points, scaled to unit mean energy unless `normalize` is False.
+    r"""A signal constellation, which is a set of points with the bits that each one carries.
 
-    `labels[i]` is the number whose binary digits `points[i]` carries, the first bit highest. Without
-    labels, point i carries i. Afterwards, `points` is in the order of the labels.
+    The $M = 2^m$ points $x_i$ are scaled to the mean symbol energy $E_s = \frac{1}{M} \sum_i |x_i|^2 = 1$, unless
+    `normalize` is False. The attribute `points` holds them in the order of their labels. `Constellation.of` gives the
+    built-in ones by name, such as "bpsk", "qpsk", "8psk", "4pam", "16qam" and "32apsk".
 
-    >>> Constellation([-3, -1, 1, 3], labels=[0b00, 0b01, 0b11, 0b10]).bits_per_symbol
-    2
-    >>> Constellation([-3, -1, 1, 3], normalize=False).energy
-    5.0
+    Source: 3GPP TS 36.211, section 7.1, for the labels of square QAM; ETSI EN 302 307-1 (DVB-S2), sections 5.4.3 and
+    5.4.4, for APSK.
+
+    Args:
+        points: Distinct real or complex points. Their number is a power of two, from 2 to 4096.
+        labels: For each point, the number whose binary digits it carries, with the first bit as the most significant.
+            By default, point i carries i.
+        normalize: Whether to scale the points to unit mean energy.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> pam = tb.Constellation([-3, -1, 1, 3], labels=[0b00, 0b01, 0b11, 0b10], normalize=False)
+        >>> pam.bits_per_symbol, pam.energy, [point.real for point in pam.points]
+        (2, 5.0, [-3.0, -1.0, 3.0, 1.0])
     """
 
     points: tuple[complex, ...]
@@ -86,7 +97,7 @@ class Constellation:
 
     @staticmethod
     def of(given: "str | Constellation") -> "Constellation":
-        """The constellation of this name, such as "16qam". One that is already made is passed on."""
+        """The constellation of this name, such as "16qam". A `Constellation` is returned unchanged."""
         if isinstance(given, Constellation):
             return given
         require_choice("constellation", given, get_args(ConstellationName))
@@ -98,7 +109,7 @@ class Constellation:
 
     @functools.cached_property
     def energy(self) -> float:
-        """The mean of |point|^2. Multiply `noise_var_for` by it to keep Eb/N0."""
+        """The mean symbol energy. Multiply `noise_var_for` by it to keep Eb/N0."""
         energy = float(np.mean(np.abs(self.points) ** 2))
         return 1.0 if abs(energy - 1) < 1e-12 else energy
 

@@ -1,7 +1,4 @@
-"""What a channel estimator may be told of the bits.
-
-Hard decisions are LLRs that claim to be certain, so any block that takes soft feedback can take them too.
-"""
+"""The kinds of feedback for a channel estimator: a posteriori LLRs, and real or simulated hard decisions."""
 
 import numpy as np
 
@@ -17,10 +14,29 @@ def _certain(is_one: Array) -> Array:
 
 
 class APosteriori(tg.Block):
-    """All that is known of each bit: the sum of two blocks' extrinsic LLRs. Opposite certainties cancel.
+    r"""Adds the extrinsic LLRs of two components, which gives the a posteriori LLRs.
 
-    >>> APosteriori()([0.5, -2.0], [1.0, 0.5])
-    array([ 1.5, -1.5], dtype=float32)
+    The extrinsic output of one component is the a priori input of the other, so
+
+    $$
+    L(c_k) = L_{e,1}(c_k) + L_{e,2}(c_k).
+    $$
+
+    Each term is first limited to $\pm 10^{30}$, so that opposite infinities give 0.
+
+    Source: Hagenauer, Offer and Papke, "Iterative decoding of binary block and convolutional codes" (1996).
+
+    Inputs:
+        one: The extrinsic LLRs of one component, (..., n).
+        other: Those of the other component for the same bits, shaped like `one`.
+
+    Outputs:
+        posterior: The a posteriori LLRs, (..., n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.APosteriori()([0.5, -2.0], [1.0, 0.5])
+        array([ 1.5, -1.5], dtype=float32)
     """
 
     passes_silence = True
@@ -31,10 +47,24 @@ class APosteriori(tg.Block):
 
 
 class HardDecisions(tg.Block):
-    """Keeps only the sign of each LLR.
+    r"""Makes hard decisions, and expresses them as infinite LLRs.
 
-    >>> HardDecisions()([0.3, -2.0])
-    array([ inf, -inf], dtype=float32)
+    An LLR $L \geq 0$ becomes $+\infty$, for the bit 0, and $L < 0$ becomes $-\infty$. Any block that takes soft
+    feedback can therefore take hard decision feedback too.
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), section 5, for their use in channel estimation.
+
+    Inputs:
+        llr: LLRs, (..., n).
+
+    Outputs:
+        llr: The decisions, (..., n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.HardDecisions()([0.3, -2.0])
+        array([ inf, -inf], dtype=float32)
     """
 
     passes_silence = True
@@ -44,7 +74,29 @@ class HardDecisions(tg.Block):
 
 
 class SimulatedDecisions(tg.Block):
-    """Decisions on `bits`, each wrong with the probability `error_rate`, whatever the others and the noise are."""
+    r"""Simulates hard decisions with a given bit error rate, to test a decision-directed estimator without a detector.
+
+    The errors are independent of each other and of the noise, with $P(\hat{b} \neq b) = p$, as in a binary symmetric
+    channel. The decisions are infinite LLRs, like those of `HardDecisions`.
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), section 5.1.
+
+    Args:
+        error_rate: The probability $p$, from 0 to 1.
+
+    Inputs:
+        bits: The transmitted bits, (..., n).
+
+    Outputs:
+        llr: The decisions, (..., n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> llr = tb.SimulatedDecisions(error_rate=0.1)([0] * 100000, seed=0)
+        >>> round(float((llr < 0).mean()), 2)
+        0.1
+    """
 
     error_rate: float
 

@@ -65,10 +65,29 @@ class Modulated(tg.Block):
 
 
 class Mapper(Modulated):
-    """Bits (..., m n) to symbols (..., n), for m bits in a symbol.
+    r"""Maps bits to the symbols of a constellation.
 
-    >>> Mapper("bpsk")([0, 1, 1]).real
-    array([ 1., -1., -1.], dtype=float32)
+    Each group of $m$ adjacent bits is the label of a point, with the first bit as the most significant:
+
+    $$
+    s[k] = x_i, \quad i = \sum_{j=0}^{m-1} 2^{m-1-j} \, c[k m + j].
+    $$
+
+    Source: Proakis and Salehi, "Digital Communications" (2008).
+
+    Args:
+        constellation: A `Constellation`, or the name of one, such as "qpsk" or "16qam".
+
+    Inputs:
+        bits: The bits $c$, (..., m x n).
+
+    Outputs:
+        symbols: The complex symbols $s$, (..., n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Mapper("bpsk")([0, 1, 1]).real
+        array([ 1., -1., -1.], dtype=float32)
     """
 
     def compute(self, bits: tg.Bits) -> tg.Symbols:
@@ -80,7 +99,33 @@ class Mapper(Modulated):
 
 
 class SoftMapper(Modulated):
-    """LLRs (..., m n) of independent bits to the mean and the variance (..., n) of their symbols."""
+    r"""Computes the mean and the variance of each symbol from the LLRs of its bits.
+
+    The bits are taken as independent, so the point $x$ with the bits $c_j(x)$ has the probability
+    $P(x) \propto e^{-\sum_j c_j(x) L_j}$. Then
+
+    $$
+    \bar{s} = \sum_x P(x) \, x, \quad v = \sum_x P(x) \, |x - \bar{s}|^2.
+    $$
+
+    Source: Tüchler, Singer and Koetter, "Minimum mean squared error equalization using a priori information" (2002).
+
+    Args:
+        constellation: A `Constellation`, or the name of one, such as "qpsk" or "16qam".
+
+    Inputs:
+        llr: The LLRs $L_j$, (..., m x n), for m bits in a symbol.
+
+    Outputs:
+        symbols: `SoftSymbols`, whose `mean` and `variance` are (..., n).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> soft = tb.SoftMapper("bpsk")([0.0, 2.0, np.inf])  # The mean is tanh(L / 2).
+        >>> soft.mean.real.round(2), soft.variance.round(2)
+        (array([0.  , 0.76, 1.  ], dtype=float32), array([1.  , 0.42, 0.  ], dtype=float32))
+    """
 
     passes_silence = True
 
@@ -89,16 +134,36 @@ class SoftMapper(Modulated):
 
 
 class Demapper(Modulated):
-    """Samples (..., n) in white noise to the extrinsic LLRs (..., m n) of their bits.
+    r"""Computes the extrinsic LLRs of the bits of symbols that were received in white Gaussian noise.
 
-    With the `algorithm` "log-map", each LLR sums over all points, weighted by the priors of the symbol's
-    other bits, and is exact at any size. "max-log" keeps the largest term of each sum.
+    For the sample $y$, each point $x$ is weighted by the a priori LLRs $L_a$ of its other bits $c_j(x)$:
 
-    `noise_var` is the variance of a complex sample: one number, one for each frame, block or sample, or a row (n,)
-    for all frames. Where it is infinite, as at a null of the channel, the LLRs are 0 whatever the sample.
+    $$
+    L_e(c_k) = \ln \frac{\sum_{x: c_k(x) = 0} e^{-d_k(x)}}{\sum_{x: c_k(x) = 1} e^{-d_k(x)}}, \quad
+    d_k(x) = \frac{|y - x|^2}{N_0} + \sum_{j \neq k} c_j(x) \, L_a(c_j).
+    $$
 
-    >>> Demapper("bpsk")([0.5, -1.0, 3.0], noise_var=[2.0, 2.0, np.inf])
-    array([ 1., -2.,  0.], dtype=float32)
+    Source: ten Brink, Speidel and Yan, "Iterative demapping and decoding for multilevel modulation" (1998).
+
+    Args:
+        constellation: A `Constellation`, or the name of one, such as "qpsk" or "16qam".
+        algorithm: "log-map" is exact for LLRs of any size, and "max-log" keeps the largest term of each sum.
+
+    Inputs:
+        samples: The received symbols, (..., n).
+        noise_var: The variance $N_0$ of a complex sample. It is one number, one for each frame, block or sample, or a
+            row (n,) for all frames. Where it is infinite, as at a null of the channel, the LLRs are 0 whatever the
+            sample is.
+        prior: The a priori LLRs, (..., m x n), for m bits in a symbol. Optional.
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., m x n).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> tb.Demapper("bpsk")([0.5, -1.0, 3.0], noise_var=[2.0, 2.0, np.inf])
+        array([ 1., -2.,  0.], dtype=float32)
     """
 
     algorithm: Literal["log-map", "max-log"] = field(default="log-map", kw_only=True)
@@ -175,10 +240,10 @@ def extrinsic_llrs(
     """The LLRs for unbiased estimates of symbols, whose errors are Gaussian with the variance 1 / `precision`."""
     places, points = alphabet._factors
     llr = aligned((*estimate.shape[:-1], estimate.shape[-1] * places.size))
-    heard = as_floats(estimate), as_floats(precision)
+    observed = as_floats(estimate), as_floats(precision)
     if places.shape[1] == 1:
-        binary_demapper(places.size)(*heard, places, points, as_floats(llr))
+        binary_demapper(places.size)(*observed, places, points, as_floats(llr))
     else:
         priors = np.empty(0, np.float32) if prior is None else as_floats(prior)
-        demapper(places.size, places.shape[1], is_max_log)(*heard, priors, places, points, as_floats(llr))
+        demapper(places.size, places.shape[1], is_max_log)(*observed, priors, places, points, as_floats(llr))
     return llr

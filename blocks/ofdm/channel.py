@@ -10,14 +10,34 @@ from turbograph.engine.messages import Array
 
 
 class FrequencyResponse(GridBlock):
-    """Taps (..., W) to the one tap of each used carrier (..., carriers): H[k] = sum_w c[w] h[w] exp(-2j pi k w / N).
+    r"""Computes the channel's frequency response at the used carriers of an OFDM grid.
 
-    N is the fft_size. c[w] is 1 within the prefix. A later tap brings only a share of its own symbol into the
-    demodulator's window, c[w] = 1 - (w - prefix) / N, and the rest of it is interference.
+    With the FFT size $N$ and a prefix of $P$ samples, the carrier at the frequency index $k$ has the gain
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> abs(FrequencyResponse(ResourceGrid(4, [-2, 0], symbols=2, prefix=1))([1, 0.5]))
-    array([0.5, 1.5], dtype=float32)
+    $$
+    H[k] = \sum_w c[w] \, h[w] \, e^{-j 2 \pi k w / N}, \quad c[w] = 1 - \max(w - P, 0) / N.
+    $$
+
+    So $c$ is 1 within the prefix. A later tap brings only that share of its own OFDM symbol into the demodulator's
+    window, and the rest is interference.
+
+    Source: Steendam and Moeneclaey, "Analysis and optimization of the performance of OFDM on frequency-selective
+    time-selective fading channels" (1999).
+
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+
+    Inputs:
+        taps: The impulse response $h$, (..., W), with at most $N$ taps.
+
+    Outputs:
+        response: $H$, (..., carriers).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(4, [-2, 0], symbols=2, prefix=1)
+        >>> abs(tb.FrequencyResponse(grid)([1, 0.5]))
+        array([0.5, 1.5], dtype=float32)
     """
 
     def compute(self, taps: tg.Taps) -> tg.Taps:
@@ -26,17 +46,33 @@ class FrequencyResponse(GridBlock):
 
 
 class GridChannel(GridBlock):
-    """The channel in the frequency domain: y[r, t, k] = sum_s H[r, s, k] x[s, t, k].
+    r"""Applies a MIMO channel to an OFDM grid in the frequency domain.
 
-    It equals `OFDMModulator`, `FIR` and `OFDMDemodulator` in a row, if the prefix covers the channel's memory.
+    On carrier $k$ of OFDM symbol $t$, branch $r$ receives the sum over the streams $s$:
 
-        signal    (..., slots, streams, symbols, carriers)
-        response  (..., slots, branches, streams, carriers), as from `FrequencyResponse`
-        returns   (..., slots, branches, symbols, carriers)
+    $$
+    Y_r[t, k] = \sum_s H_{r,s}[k] \, X_s[t, k].
+    $$
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> GridChannel(ResourceGrid(4, 1, symbols=2, prefix=0))([[[[1], [2]]]], response=[[[3]]]).real.ravel()
-    array([3., 6.], dtype=float32)
+    This equals the chain of `OFDMModulator`, `FIR` and `OFDMDemodulator` if the prefix covers the channel's memory.
+
+    Source: Tse and Viswanath, "Fundamentals of Wireless Communication" (2005).
+
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+
+    Inputs:
+        signal: The transmitted grid $X$, (..., slots, streams, symbols, carriers).
+        response: $H$, as from `FrequencyResponse`, (..., slots, branches, streams, carriers).
+
+    Outputs:
+        samples: The noiseless received grid $Y$, (..., slots, branches, symbols, carriers).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(4, 1, symbols=2, prefix=0)
+        >>> tb.GridChannel(grid)([[[[1], [2]]]], response=[[[3]]]).real.ravel()
+        array([3., 6.], dtype=float32)
     """
 
     def compute(self, signal: tg.Samples, response: tg.Taps) -> tg.Samples:

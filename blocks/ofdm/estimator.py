@@ -19,7 +19,7 @@ from turbograph.errors import require_count
 MAX_UNKNOWNS = 2048  # The taps of all streams, which are solved for together.
 MAX_PASSES = 1000
 DELAYS_PER_TAP = 3
-LEAST_POWER = 1e-8  # Of the noise and of any tap, over the received power. It keeps the inverses accurate.
+LEAST_POWER = 1e-8  # Relative to the received power, for the noise and each tap. It keeps the inverses accurate.
 MOST_AMBIGUITY = 1e-3  # The share of a channel's power that noiseless pilots may leave undetermined.
 
 
@@ -29,34 +29,45 @@ class GridEstimate(NamedTuple):
 
 
 class GridEstimator(GridBlock):
-    """The linear MMSE estimate of each slot's frequency response, from pilots and from any soft data symbols.
+    r"""Computes the linear MMSE estimate of each slot's frequency response, from pilots and any soft data symbols.
 
-    At each branch, the samples are y = A h + e. h has the taps of all streams, and A the pilots and the data's means,
-    each times its carrier's tone. The variances V of e are the noise's and what the data's variances leave. Then
+    At each branch the samples are $y = A h + e$. The vector $h$ holds the taps of all streams, and $A$ holds the pilots
+    and the data's means, each times its carrier's row of the DFT matrix. The diagonal covariance $V$ of $e$ accounts
+    for the noise and for the data's variances. Then
 
-        h = (A' V^-1 A + I (x) R^-1)^-1 A' V^-1 y.
+    $$
+    \hat{h} = (A^H V^{-1} A + I \otimes R^{-1})^{-1} A^H V^{-1} y.
+    $$
 
-    The covariance R of a link's taps is not given. The delays stay while the amplitudes fade, so all links and slots of
-    a frame share R = sum_p power_p g_p g_p', where g_p is the pulse at delay p. The powers, three for each tap, are
-    fitted by maximum likelihood, with the fixed-point rule of Tipping, "Sparse Bayesian learning and the relevance
-    vector machine" (2001). Most of them vanish, which leaves the channel's delay subspace.
+    The covariance $R$ of a link's taps is estimated too. The delays are constant while the amplitudes fade, so all
+    links and slots of a frame share $R = \sum_p P_p \, g_p g_p^H$, where $g_p$ is the pulse at delay $p$. The powers
+    $P_p$, three for each tap, are fitted by maximum likelihood with a fixed-point rule. Most of them vanish, which
+    leaves the channel's delay subspace.
+
+    Source: Edfors, Sandell, van de Beek, Wilson and Börjesson, "OFDM channel estimation by singular value
+    decomposition" (1998); Tipping, "Sparse Bayesian learning and the relevance vector machine" (2001), for the fit.
 
     Args:
-        grid: The layout. Its data have unit energy.
-        span: The taps within which the channel lies. If nothing is known of it, give the prefix and one more.
-        passes: Of the fit. With 0, all delays have equal power: the usual robust interpolator.
-        pulse: Through which a path is seen, as in `Multipath`.
+        grid: The layout of the OFDM frame, a `ResourceGrid`. Its data must have unit energy.
+        span: The number of taps within which the channel lies. If that is unknown, give the prefix plus one.
+        passes: The number of iterations of the fit. With 0 all delays have equal power, which is the usual robust
+            interpolator.
+        pulse: The overall pulse shape, as in `Multipath`.
 
-        samples    (..., slots, branches, symbols, carriers)
-        noise_var  one number, or one for each frame or slot
-        symbols    (..., blocks, streams, block_length); without them, only the pilots are used
-        returns    `taps` (..., slots, branches, streams, carriers), and `noise_var` (..., slots, carriers), which is
-                   the noise and the estimate's own error together
+    Inputs:
+        samples: The received grid, (..., slots, branches, symbols, carriers).
+        noise_var: The noise variance. It is one number, or one for each frame or slot.
+        symbols: Soft data symbols, (..., blocks, streams, block_length). Without them, only the pilots are used.
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> grid = ResourceGrid(8, 4, symbols=2, prefix=0, pilot_spacing=2)
-    >>> GridEstimator(grid, span=1)(3 * grid.known[None], noise_var=1e-6).taps.real.round(3).ravel()
-    array([3., 3., 3., 3.], dtype=float32)
+    Outputs:
+        taps: The estimated frequency response, (..., slots, branches, streams, carriers).
+        noise_var: The variance of the noise plus that of the estimation error, (..., slots, carriers).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(8, 4, symbols=2, prefix=0, pilot_spacing=2)
+        >>> tb.GridEstimator(grid, span=1)(3 * grid.known[None], noise_var=1e-6).taps.real.round(3).ravel()
+        array([3., 3., 3., 3.], dtype=float32)
     """
 
     span: int
@@ -115,7 +126,7 @@ class GridEstimator(GridBlock):
             mean, variance = (grid.place(part.reshape(-1, *shape[-3:])) for part in symbols)
             if not (np.abs(mean).max() < 1e3 and 0 <= variance.min() <= variance.max() < 1e6):
                 raise tg.InputError("the soft symbols must have about unit energy, and no negative variance")
-            signal = np.maximum(powers.mean(axis=2) / level - noise, 0)  # Of all streams, on each carrier.
+            signal = np.maximum(powers.mean(axis=2) / level - noise, 0)  # All streams' power on each carrier.
             sent = (mean + grid.known).astype(complex)
             weights = 1 / (noise[..., None] + variance.mean(axis=2) * signal[:, :, None])
         gram, matched = self._normal_equations(received, sent, weights)

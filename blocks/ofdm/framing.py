@@ -9,11 +9,22 @@ from turbograph.engine.messages import Array
 
 
 class GridFramer(GridBlock):
-    """Data symbols (..., blocks, streams, block_length) and pilots, as a grid (..., slots, streams, symbols, carriers).
+    """Places data symbols and pilots on an OFDM resource grid.
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> GridFramer(ResourceGrid(4, 1, symbols=3, prefix=0))([[[5, 6]]]).real.ravel()
-    array([1., 5., 6.], dtype=float32)
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+
+    Inputs:
+        symbols: The data, (..., blocks, streams, block_length).
+
+    Outputs:
+        signal: The transmitted grid, (..., slots, streams, symbols, carriers).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(4, 1, symbols=3, prefix=0)  # One carrier, with a pilot in its first symbol.
+        >>> tb.GridFramer(grid)([[[5, 6]]]).real.ravel()
+        array([1., 5., 6.], dtype=float32)
     """
 
     def compute(self, symbols: tg.Symbols) -> tg.Samples:
@@ -21,11 +32,22 @@ class GridFramer(GridBlock):
 
 
 class GridDeframer(GridBlock):
-    """A received grid (..., slots, branches, symbols, carriers) to its data (..., blocks, branches, block_length).
+    """Takes the data out of a received OFDM grid, in the blocks that a MIMO detector takes.
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> GridDeframer(ResourceGrid(4, 1, symbols=3, prefix=0))([[[[1], [5], [6]]]]).real
-    array([[[5., 6.]]], dtype=float32)
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+
+    Inputs:
+        samples: The received grid, (..., slots, branches, symbols, carriers).
+
+    Outputs:
+        samples: Its data elements, (..., blocks, branches, block_length).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(4, 1, symbols=3, prefix=0)  # One carrier, with a pilot in its first symbol.
+        >>> tb.GridDeframer(grid)([[[[1], [5], [6]]]]).real
+        array([[[5., 6.]]], dtype=float32)
     """
 
     def compute(self, samples: tg.Samples) -> tg.Samples:
@@ -42,11 +64,22 @@ class _ToBlocks(GridBlock):
 
 
 class GridTaps(_ToBlocks):
-    """A frequency response (..., slots, branches, streams, carriers) as taps (..., blocks, branches, streams, 1).
+    """Rearranges a frequency response into a flat channel for each block of `GridDeframer`.
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> GridTaps(ResourceGrid(4, 2, symbols=3, prefix=0))([[[[1, 2]]]]).shape
-    (2, 1, 1, 1)
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+
+    Inputs:
+        taps: The frequency response, (..., slots, branches, streams, carriers).
+
+    Outputs:
+        taps: The response at each block's carrier, as a single tap, (..., blocks, branches, streams, 1).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> taps = tb.GridTaps(tb.ResourceGrid(4, 2, symbols=3, prefix=0))([[[[1, 2]]]])
+        >>> taps.shape, taps.real.ravel()
+        ((2, 1, 1, 1), array([1., 2.], dtype=float32))
     """
 
     def compute(self, taps: tg.Taps) -> tg.Taps:
@@ -58,14 +91,25 @@ class GridTaps(_ToBlocks):
 
 
 class GridNoise(_ToBlocks):
-    """The noise in each block (..., blocks) of a received grid of `samples`.
+    """Rearranges noise variances or covariances into one for each block of `GridDeframer`.
 
-    `noise` is one variance, or one for each frame, each slot, or each slot and carrier. With `covariance=True` it has
-    two more axes, of branches.
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+        covariance: Whether the input `noise` and the output have two more axes, (..., branches, branches).
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> GridNoise(ResourceGrid(4, 2, symbols=3, prefix=0))(np.ones((1, 1, 3, 2)), noise=[[0.1, 0.2]])
-    array([0.1, 0.2])
+    Inputs:
+        samples: The received grid, (..., slots, branches, symbols, carriers). Only its shape is used.
+        noise: One number, or one for each frame, for each slot, or for each slot and carrier, (..., slots, carriers).
+
+    Outputs:
+        noise: The value at each block's slot and carrier, (..., blocks).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(4, 2, symbols=3, prefix=0)
+        >>> tb.GridNoise(grid)(np.ones((1, 1, 3, 2)), noise=[[0.1, 0.2]])
+        array([0.1, 0.2])
     """
 
     covariance: bool = False

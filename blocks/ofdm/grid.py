@@ -15,35 +15,45 @@ from turbograph.engine.messages import Array, read_only
 from turbograph.errors import require_count
 
 MAX_FFT_SIZE = 1 << 15
-MAX_ELEMENTS = 10_000_000  # Of all streams in a frame.
+MAX_ELEMENTS = 10_000_000  # For all streams of a frame together.
 
 
 @dataclass(frozen=True)
 class ResourceGrid:
-    """A frame of `slots`, each of `symbols` OFDM symbols on some `carriers`. The channel is constant in a slot.
+    r"""The layout of an OFDM frame, with its carriers, pilots and data. The channel is constant in each slot.
 
-    In each of the `pilot_symbols`, stream s has a pilot on every `pilot_spacing`-th used carrier from the s-th on,
-    and the other streams are silent there. A pilot has the energy of all streams together. Every other resource
-    element carries a data symbol of each stream.
+    In each OFDM symbol with pilots, stream $s$ of $S$ has a comb of $Q$ pilots, on the used carriers $s + q D$. The
+    other streams are silent there, so a pilot has the energy of all streams together. The pilots form a chirp, which
+    keeps the peak power low:
 
-    The data fill the grid carrier by carrier. They are shaped (..., blocks, streams, block_length), where a block is a
-    run of elements on one carrier, and so has one tap. It is the whole carrier if all carriers hold equally many data.
+    $$
+    p[q] = \sqrt{S} \, e^{-j \pi q^2 / Q}, \quad q = 0, \ldots, Q - 1.
+    $$
+
+    Every other resource element carries a data symbol of each stream. The data fill the grid carrier by carrier, and
+    are shaped (..., blocks, streams, block_length). A block is a run of elements on one carrier, so its channel is
+    flat. It is the whole carrier if all carriers hold equally many data symbols.
+
+    Source: Coleri, Ergen, Puri and Bahai, "Channel estimation techniques based on pilot arrangement in OFDM systems"
+    (2002), for block and comb pilots.
 
     Args:
-        fft_size: The samples of an OFDM symbol without its prefix.
-        carriers: How many are used, around zero frequency, or their rising indices from -fft_size / 2 on. The
-            others are null.
-        symbols: OFDM symbols in a slot.
-        prefix: Samples of the cyclic prefix.
+        fft_size: The number of samples in an OFDM symbol, without its prefix.
+        carriers: The number of used carriers around zero frequency, or their increasing indices from -fft_size / 2 on.
+            The others are null carriers.
+        symbols: The number of OFDM symbols in a slot.
+        prefix: The length of the cyclic prefix, in samples.
         pilot_symbols: The OFDM symbols of a slot that have pilots, counted from 0.
-        pilot_spacing: In used carriers; the number of streams unless given, which leaves no data among the pilots.
-        streams: Transmit antennas.
-        slots: In a frame.
+        pilot_spacing: The spacing $D$, in used carriers. The default is $S$, which leaves no data among the pilots.
+        streams: The number $S$ of transmit antennas.
+        slots: The number of slots in a frame.
 
-    >>> grid = ResourceGrid(8, [-2, -1, 1, 2], symbols=2, prefix=2, pilot_symbols=[0], pilot_spacing=2)
-    >>> grid.is_known.astype(int), grid.data
-    (array([[1, 0, 1, 0],
-           [0, 0, 0, 0]]), 6)
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(8, [-2, -1, 1, 2], symbols=2, prefix=2, pilot_symbols=[0], pilot_spacing=2)
+        >>> grid.is_known.astype(int), grid.data
+        (array([[1, 0, 1, 0],
+               [0, 0, 0, 0]]), 6)
     """
 
     fft_size: int
@@ -90,7 +100,7 @@ class ResourceGrid:
 
     @functools.cached_property
     def known(self) -> Array:
-        """The pilots in their places, shaped (streams, symbols, carriers), and else zeros."""
+        """The grid (streams, symbols, carriers) with its pilots, and zeros elsewhere."""
         known = np.zeros((self.streams, self.symbols, len(self.frequencies)), np.complex64)
         for stream, own in enumerate(known):
             comb = own[:, stream :: self.pilot_spacing]
@@ -105,21 +115,21 @@ class ResourceGrid:
 
     @property
     def data(self) -> int:
-        """The data symbols of each stream in a slot."""
+        """The number of data symbols of each stream in a slot."""
         return int(np.count_nonzero(~self.is_known))
 
     @functools.cached_property
     def block_length(self) -> int:
-        """The data symbols of each stream in a block."""
+        """The number of data symbols of each stream in a block."""
         return int(np.gcd.reduce(np.count_nonzero(~self.is_known, axis=0)))
 
     @property
     def blocks(self) -> int:
-        """In a frame."""
+        """The number of blocks of data in a frame."""
         return self.slots * self.data // self.block_length
 
     def place(self, data: Array) -> Array:
-        """Values (..., blocks, streams, block_length) on the grid (..., slots, streams, symbols, carriers).
+        """Put values (..., blocks, streams, block_length) on the grid (..., slots, streams, symbols, carriers).
 
         The pilots' elements are zero, so add `known` for what is sent.
         """
@@ -144,7 +154,7 @@ class ResourceGrid:
 def _rising(what: str, given: Sequence[int], least: int, most: int) -> Array:
     indices = number_list(what, given, "iu").astype(int) if len(given) else np.empty(0, int)
     if (np.diff(indices) <= 0).any() or (indices < least).any() or (indices > most).any():
-        raise tg.InputError(f"{what} must be rising whole numbers from {least} to {most}, got {given!r:.60}")
+        raise tg.InputError(f"{what} must be increasing whole numbers from {least} to {most}, got {given!r:.60}")
     return indices
 
 

@@ -7,14 +7,31 @@ from turbograph.blocks.ofdm.grid import GridBlock, require_axes
 
 
 class OFDMModulator(GridBlock):
-    """A grid (..., symbols, carriers) to samples (..., symbols (prefix + fft_size)).
+    r"""Turns a resource grid into OFDM symbols with a cyclic prefix.
 
-    With N = fft_size, an OFDM symbol is x[n] = sum_k X[k] exp(2j pi k n / N) / sqrt(N) for n from -prefix to N - 1,
-    as in Peled and Ruiz (1980). The transform is unitary, so white noise has the same variance on both sides of it.
+    With the FFT size $N$, a prefix of $P$ samples and the used frequency indices $k$, an OFDM symbol is
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> OFDMModulator(ResourceGrid(4, [-2], symbols=1, prefix=1, pilot_symbols=[]))([[2]]).real
-    array([-1.,  1., -1.,  1., -1.], dtype=float32)
+    $$
+    x[n] = \frac{1}{\sqrt{N}} \sum_k X[k] \, e^{j 2 \pi k n / N}, \quad n = -P, \ldots, N - 1.
+    $$
+
+    Source: Peled and Ruiz, "Frequency domain data transmission using reduced computational complexity algorithms"
+    (1980).
+
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+
+    Inputs:
+        signal: The grid $X$, (..., symbols, carriers).
+
+    Outputs:
+        samples: The signal in time, (..., symbols x (prefix + fft_size)).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(4, [-2], symbols=1, prefix=1, pilot_symbols=[])
+        >>> tb.OFDMModulator(grid)([[2]]).real
+        array([-1.,  1., -1.,  1., -1.], dtype=float32)
     """
 
     def compute(self, signal: tg.Samples) -> tg.Samples:
@@ -28,13 +45,34 @@ class OFDMModulator(GridBlock):
 
 
 class OFDMDemodulator(GridBlock):
-    """The inverse of `OFDMModulator`: samples (..., time) to a grid (..., symbols, carriers).
+    r"""Removes the cyclic prefixes, and turns OFDM symbols back into a resource grid.
 
-    It drops each prefix, and a channel's tail of less than `fft_size` samples after the last symbol.
+    For the $N$ samples after each prefix and the used frequency indices $k$,
 
-    >>> from turbograph.blocks import ResourceGrid
-    >>> OFDMDemodulator(ResourceGrid(4, [-2], symbols=1, prefix=1, pilot_symbols=[]))([9, 1, -1, 1, -1]).real
-    array([[2.]], dtype=float32)
+    $$
+    Y[k] = \frac{1}{\sqrt{N}} \sum_{n=0}^{N-1} y[n] \, e^{-j 2 \pi k n / N}.
+    $$
+
+    The transform is unitary, so white noise has the same variance in time and in frequency.
+
+    Source: Peled and Ruiz, "Frequency domain data transmission using reduced computational complexity algorithms"
+    (1980).
+
+    Args:
+        grid: The layout of the OFDM frame, a `ResourceGrid`.
+
+    Inputs:
+        samples: The signal in time, (..., symbols x (prefix + fft_size)). A channel's tail of fewer than $N$ further
+            samples is dropped.
+
+    Outputs:
+        samples: The received grid $Y$, (..., symbols, carriers).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> grid = tb.ResourceGrid(4, [-2], symbols=1, prefix=1, pilot_symbols=[])
+        >>> tb.OFDMDemodulator(grid)([9, 1, -1, 1, -1]).real
+        array([[2.]], dtype=float32)
     """
 
     def compute(self, samples: tg.Samples) -> tg.Samples:

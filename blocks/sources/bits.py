@@ -10,10 +10,25 @@ MAX_FRAME_BITS = 100_000_000
 
 
 class RandomBits(tg.Block):
-    """Independent, equally likely bits: (frames, length), or (frames, streams, length).
+    """Draws independent, equally likely information bits.
 
-    >>> RandomBits(1000)(seed=1, frames=4).shape
-    (4, 1000)
+    This is the binary symmetric source, with $P(b = 0) = P(b = 1) = 1 / 2$. A frame's bits depend on the seed and on
+    the frame's number, but not on the size of the batch.
+
+    Source: Shannon, "A mathematical theory of communication" (1948).
+
+    Args:
+        length: The number of bits in a frame, or in each of its streams.
+        streams: The number of streams, such as users. With None, the bits have no such axis.
+
+    Outputs:
+        bits: Zeros and ones, (frames, [streams,] length).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> bits = tb.RandomBits(1000)(seed=1, frames=4)
+        >>> bits.shape, round(float(bits.mean()), 1)
+        ((4, 1000), 0.5)
     """
 
     length: int

@@ -33,14 +33,30 @@ PILOT = np.complex64((1 + 1j) / 2**0.5)  # Under the scrambling, one sequence of
 
 @dataclass(frozen=True)
 class Cell:
-    """Users with these `spreading` factors, of which the first is ours and starts each slot with `pilots` symbols.
+    r"""The users of a WCDMA downlink cell, with their OVSF codes. The first is the desired user.
 
-    Every pilot is (1 + j) / sqrt(2), and the data are QPSK. `code_indices` picks each user's OVSF code; without it,
-    free codes are allocated. Our chips have unit power, and all users' symbols have the same energy.
+    A slot has 2560 chips. The desired user's slots start with pilots, each $(1 + j) / \sqrt{2}$, and all data are QPSK.
+    That user's chips have unit power, and all users' symbols have the same energy. With the spreading factors $N_q$,
+    the total `power` is therefore
 
-    >>> cell = Cell([256, 128, 16])
-    >>> cell.codes, cell.power, cell.data
-    (((256, 18), (128, 8), (16, 0)), 19.0, 6)
+    $$
+    P = \sum_q N_1 / N_q.
+    $$
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), section II-A; 3GPP TS 25.213, section 4.3.1, for the
+    codes.
+
+    Args:
+        spreading: The spreading factor of each user, a power of two up to 512. Their reciprocals sum to at most 1.
+        pilots: The number of the desired user's pilot symbols in a slot, at least 2.
+        code_indices: The index of each user's OVSF code. By default, orthogonal codes are allocated.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> cell = tb.Cell([256, 128, 16])
+        >>> cell.codes, cell.power, cell.data
+        (((256, 18), (128, 8), (16, 0)), 19.0, 6)
     """
 
     spreading: Sequence[int] = field(repr=False)
@@ -61,39 +77,39 @@ class Cell:
 
     @functools.cached_property
     def codes(self) -> tuple[tuple[int, int], ...]:
-        """Each user's (factor, index)."""
+        """Each user's OVSF code, as (spreading factor, index)."""
         if self.code_indices is None:
             return tuple(allocate_ovsf(self.spreading))
         return tuple(zip(self.spreading, self.code_indices, strict=True))
 
     @property
     def _factor(self) -> int:
-        """Our spreading factor, N in the paper."""
+        """The desired user's spreading factor, N in the paper."""
         return self.spreading[0]
 
     @property
     def symbols(self) -> int:
-        """Our symbols in a slot."""
+        """The number of the desired user's symbols in a slot."""
         return SLOT_CHIPS // self._factor
 
     @property
     def data(self) -> int:
-        """Those that are not pilots."""
+        """The number of the desired user's data symbols in a slot."""
         return self.symbols - self.pilots
 
     @property
     def pilot_chips(self) -> int:
-        """NP in the paper."""
+        """The number of chips that the pilots of a slot take."""
         return self.pilots * self._factor
 
     @property
     def power(self) -> float:
-        """Of all users' chips together: the load times our factor."""
+        """The power of all users' chips together, which is the load times the desired user's spreading factor."""
         return sum(self._factor / factor for factor in self.spreading)
 
     @functools.cached_property
     def _hadamard_rows(self) -> dict[int, Array]:
-        """For each factor, ours first, its users' codes as rows of the Hadamard matrix."""
+        """For each factor, the desired user's first, its users' codes as rows of the Hadamard matrix."""
         return {
             factor: np.array([hadamard_row(*code) for code in self.codes if code[0] == factor])
             for factor in dict.fromkeys(self.spreading)

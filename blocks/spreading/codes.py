@@ -47,7 +47,30 @@ def ovsf_code(factor: int, index: int) -> Array:
 
 
 def walsh_codes(spreading: int, users: int | None = None) -> Array:
-    """The first `users` codes of one length, or all of them, in the tree's order: (users, spreading), +1 or -1."""
+    r"""Generates orthogonal Walsh-Hadamard spreading codes, in the order of the OVSF tree.
+
+    Starting from $c_{1,0} = (1)$, each code of length $N$ gives two of length $2 N$:
+
+    $$
+    c_{2N, 2k} = (c_{N,k}, c_{N,k}), \quad c_{2N, 2k+1} = (c_{N,k}, -c_{N,k}).
+    $$
+
+    Source: 3GPP TS 25.213, section 4.3.1.
+
+    Args:
+        spreading: The length of the codes, a power of two up to 4096.
+        users: The number of codes, from the first on. The default is all of them.
+
+    Returns:
+        The chips, +1 or -1, (users, spreading).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.walsh_codes(4, users=3)
+        array([[ 1.,  1.,  1.,  1.],
+               [ 1.,  1., -1., -1.],
+               [ 1., -1.,  1., -1.]], dtype=float32)
+    """
     chips = require_factor(spreading)
     count = chips if users is None else require_count("users", users)
     if count > chips:
@@ -56,7 +79,7 @@ def walsh_codes(spreading: int, users: int | None = None) -> Array:
 
 
 def require_load(factors: Sequence[int]) -> float:
-    """The sum of 1 / factor, which is the share of the tree that these codes take. It cannot pass 1."""
+    """The sum of 1 / factor, which is the share of the tree that these codes take. It cannot exceed 1."""
     load = sum(1 / require_factor(factor) for factor in factors)
     if load > 1:
         raise InputError(f"the load, the sum of 1 / spreading factor, is {load:.4g}: above 1, the codes run out")

@@ -23,10 +23,35 @@ def _output(what: str, samples: Array, shape: tuple[int, ...]) -> Array:
 
 
 class FingerBank(CellBlock):
-    """Descrambles and despreads each of our symbols at each delay: a finger is the symbol times a tap, plus noise.
+    r"""Descrambles and despreads the desired user's symbols at every delay, as the fingers of a RAKE receiver do.
 
-    Samples (..., slots, branches, 2560 + span - 1) and `scrambling` (..., slots, 2560) give
-    (..., slots, symbols, branches, span).
+    With that user's code $c$ of length $N$ and the scrambling code $s$, symbol $l$ gives at delay $w$ of branch $b$
+
+    $$
+    f_b[l, w] = \frac{1}{N} \sum_{k=0}^{N-1} y_b[l N + k + w] \, c[k] \, s^*[l N + k].
+    $$
+
+    This is the symbol times the tap $h_b[w]$, plus interference and noise.
+
+    Source: Price and Green, "A communication technique for multipath channels" (1958).
+
+    Args:
+        cell: The users and their codes, a `Cell`.
+
+    Inputs:
+        samples: The received slots $y$, (..., slots, branches, 2560 + span - 1).
+        scrambling: The scrambling code, (..., slots, 2560).
+
+    Outputs:
+        fingers: The correlations $f$, (..., slots, symbols, branches, span).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> cell, scrambling = tb.Cell([256, 16]), tb.ScramblingCode(slots=1)(seed=0, frames=1)
+        >>> chips = tb.CellSpreader(cell)([[[1, -1, 1, 1, -1, -1]]], scrambling, seed=0)
+        >>> fingers = tb.FingerBank(cell)(0.5 * chips[:, :, None], scrambling)  # One branch, with one tap of 0.5.
+        >>> fingers[0, 0, cell.pilots :].real.ravel().round(3)
+        array([ 0.5, -0.5,  0.5,  0.5, -0.5, -0.5], dtype=float32)
     """
 
     def compute(self, samples: tg.Samples, scrambling: Annotated[tg.Samples, tg.Aside()]) -> tg.Samples:
@@ -42,7 +67,33 @@ class FingerBank(CellBlock):
 
 
 class SlotCovariance(tg.Block):
-    """The covariance (..., slots, size, size) of a window that slides over each slot. Its mean over slots is (15)."""
+    r"""Computes the sample covariance of the received signal in each WCDMA slot.
+
+    The vector $y_n$ stacks the samples $n$ to $n + \mathrm{span} - 1$ of the first branch, then those of the next, and
+    so on:
+
+    $$
+    \hat{R} = \frac{1}{2560} \sum_{n=0}^{2559} y_n y_n^H.
+    $$
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), equation (15), which is the mean of $\hat{R}$ over the
+    slots.
+
+    Inputs:
+        samples: The received slots, (..., slots, branches, 2560 + span - 1).
+
+    Outputs:
+        sample_cov: $\hat{R}$, (..., slots, branches x span, branches x span).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> alternating = np.resize([1, -1], (1, 1, 2561))  # One slot and one branch, with a span of 2.
+        >>> tb.SlotCovariance()(alternating).real.round(3)
+        array([[[ 1., -1.],
+                [-1.,  1.]]], dtype=float32)
+    """
 
     def compute(self, samples: tg.Samples) -> tg.Values:
         span = span_of(samples)

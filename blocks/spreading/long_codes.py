@@ -8,12 +8,27 @@ from turbograph.errors import require_count
 
 
 class LongCodes(tg.Block):
-    """Random chips, +1 or -1, drawn for each frame: (frames, codes x copies, length), as `Spreader` takes them.
+    """Draws long spreading codes, which give each symbol its own chips.
 
-    Each code serves `copies` streams in a row, such as the antennas of one user.
+    Each frame has new, independent chips with $P(c = 1) = P(c = -1) = 1 / 2$.
 
-    >>> LongCodes(30, codes=5, copies=2)(seed=0, frames=3).shape
-    (3, 10, 30)
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), section 2.
+
+    Args:
+        length: The number of chips of a code in a frame.
+        codes: The number of different codes.
+        copies: The number of adjacent streams that share each code, such as the antennas of one user.
+
+    Outputs:
+        chips: The chips for `Spreader`, (frames, codes x copies, length).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> chips = tb.LongCodes(30, codes=5, copies=2)(seed=0, frames=3)
+        >>> chips.shape, np.array_equal(chips[:, 0], chips[:, 1])
+        ((3, 10, 30), True)
     """
 
     length: int

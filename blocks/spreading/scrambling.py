@@ -1,4 +1,4 @@
-"""The long code that tells one cell from another."""
+"""The scrambling code, which distinguishes one cell from another."""
 
 import functools
 
@@ -38,10 +38,31 @@ def gold_code(number: int) -> Array:
 
 
 class ScramblingCode(tg.Block):
-    """QPSK chips (frames, slots, 2560): random ones, as the paper assumes, or the Gold code of this `number`.
+    r"""Generates the complex scrambling code of a WCDMA cell, as random chips or as a Gold code.
 
-    The Gold codes are those of 3GPP TS 25.213, whose primary ones have the numbers 0, 16, 32 and so on up to 8176.
-    A code starts with the frame, and repeats every 15 slots.
+    The Gold code with the number $n$ adds two m-sequences of period $2^{18} - 1$, as $z[i] = x[i + n] + y[i]$ modulo 2:
+
+    $$
+    s[i] = \frac{(-1)^{z[i]} + j \, (-1)^{z[i + 131072]}}{\sqrt{2}}.
+    $$
+
+    It starts with the frame, and repeats every 15 slots.
+
+    Source: 3GPP TS 25.213, section 5.2.2.
+
+    Args:
+        slots: The number of slots in a frame.
+        number: The number $n$ of the Gold code. The primary codes are 0, 16, 32 and so on up to 8176. With None, each
+            frame draws independent QPSK chips, as Chaufray, Loubaton and Chevalier (2001) assume.
+
+    Outputs:
+        scrambling: Chips of unit magnitude, (frames, slots, 2560).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> chips = tb.ScramblingCode(slots=16, number=0)()
+        >>> (chips[0, :3] * 2**0.5).round(), bool((chips[15] == chips[0]).all())
+        (array([ 1.+1.j, -1.+1.j, -1.+1.j], dtype=complex64), True)
     """
 
     slots: int

@@ -40,19 +40,35 @@ def spread_symbols(symbols: Array, chips: Array) -> Array:
 
 
 class Spreader(tg.Block):
-    """Sends each symbol as `spreading` chips: (..., streams, n) to (..., streams, n spreading).
+    r"""Spreads each symbol over several chips, for direct-sequence CDMA.
 
-    `chips` is (streams, length), or (..., streams, length), and repeats when it runs out. A length of
-    `spreading` is a short code, and a length of n spreading gives each symbol chips of its own. They are
-    used as given, not scaled. Chips shaped (length,) serve all streams, and symbols (n,) too.
+    Each stream has a code $c$ of length $L$, which repeats and is not scaled. With $N$ chips in a symbol,
 
-    `Spreader(1)` with chips of magnitude 1 scrambles symbols, and the equalizers take the same `chips`. Soft symbols
-    are spread too, as a channel estimator needs them: each chip gets its own mean and variance.
+    $$
+    x[k] = s[\lfloor k / N \rfloor] \, c[k \bmod L].
+    $$
 
-    >>> Spreader(2)([[1, -1]], chips=[[1, -1]]).real
-    array([[ 1., -1., -1.,  1.]], dtype=float32)
-    >>> Spreader(1)([1, 1, -1], chips=[1, 1j, -1]).imag.round() == 1
-    array([False,  True, False])
+    $L = N$ is a short code, and $L = n N$ is a long code, which gives each of the $n$ symbols its own chips.
+    `Spreader(1)` with chips of magnitude 1 scrambles the symbols, and the equalizers take the same `chips`. For soft
+    symbols, each chip gets its own mean and variance, as a channel estimator needs them.
+
+    Source: Proakis and Salehi, "Digital Communications" (2008).
+
+    Args:
+        spreading: The spreading factor $N$.
+
+    Inputs:
+        symbols: Symbols or soft symbols $s$, (..., streams, n).
+        chips: The codes, (streams, L) or (..., streams, L), where $L$ is a multiple of $N$. One code (L,) serves all
+            streams, and the symbols then need no axis of streams.
+
+    Outputs:
+        signal: The same kind of message as `symbols`, (..., streams, n x N).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.Spreader(2)([[1, -1]], chips=[[1, -1]]).real
+        array([[ 1., -1., -1.,  1.]], dtype=float32)
     """
 
     spreading: int

@@ -1,6 +1,6 @@
-"""How much LLRs tell of their bits, and priors that tell a given amount.
+"""The mutual information between bits and their LLRs, and a priori LLRs with a given mutual information.
 
-Information is in bits for each bit, from 0 to 1. The terms are those of ten Brink, "Convergence
+Information is in bits per bit, from 0 to 1. The terms are those of ten Brink, "Convergence
 behavior of iteratively decoded parallel concatenated codes".
 """
 
@@ -20,7 +20,7 @@ from turbograph.errors import InputError, require_choice, require_number
 Method = Literal["average", "histogram"]
 PriorModel = Literal["gaussian", "erasure"]
 
-LARGEST_LLR = 80.0  # Counts as certain, so that one certain error costs much, but not everything.
+LARGEST_LLR = 80.0  # Larger LLRs are clipped, so that one wrong infinite LLR has a finite cost.
 WIDEST_SIGMA = 20.0  # From 17.2 on, J is 1 in double precision.
 BINS = 1 << 12  # A float32's sign, exponent and three more bits: eight bins to an octave.
 FEWEST_IN_BIN = 16
@@ -129,19 +129,19 @@ def histogram_information(counts: Array) -> float:
 
 
 def mutual_information(bits: ArrayLike, llr: ArrayLike, method: Method = "average") -> float:
-    """The information that `llr` holds of `bits`, both of any one shape.
+    """The mutual information between `bits` and `llr`, which have the same shape.
 
-    "average" takes the LLRs at their word: it is exact for consistent ones, and lower for others,
-    even below 0. "histogram" finds what they hold whatever their scale, and needs some thousands of bits.
+    "average" assumes consistent LLRs: it is unbiased for those, and lower for others, even below 0.
+    "histogram" does not depend on their scale, and needs some thousands of bits.
 
     >>> mutual_information([0, 1, 1, 0], [np.inf, -np.inf, 0.0, 0.0])
     0.5
     """
     require_choice("method", method, get_args(Method))
-    sent, heard = _admitted(bits, llr)
+    sent, llrs = _admitted(bits, llr)
     if method == "histogram":
-        return histogram_information(histogram(sent, heard))
-    return float(averaged(sent.ravel(), heard.ravel()))
+        return histogram_information(histogram(sent, llrs))
+    return float(averaged(sent.ravel(), llrs.ravel()))
 
 
 class Consistency(NamedTuple):
@@ -149,9 +149,9 @@ class Consistency(NamedTuple):
 
     holds: bool
     scale: float
-    """The factor that fits them best: below 1 they claim too much, above 1 too little, and below 0 the opposite."""
+    """The factor that fits them best. Below 1 they are overconfident, above 1 underconfident, and below 0 inverted."""
     loss: float
-    """The information lost by taking them at their word: the histogram's less the average's."""
+    """The information lost by assuming consistency, which is the histogram's estimate minus the average's."""
 
 
 def consistency(bits: ArrayLike, llr: ArrayLike, tolerance: float = 0.05) -> Consistency:
@@ -161,12 +161,12 @@ def consistency(bits: ArrayLike, llr: ArrayLike, tolerance: float = 0.05) -> Con
     each with four standard errors to spare. The errors assume independent bits.
     """
     tolerance = require_number("tolerance", tolerance, 0, 1)
-    sent, heard = _admitted(bits, llr)
-    agreement = _agreement(sent, heard).ravel().astype(float)
-    loss = histogram_information(histogram(sent, heard)) - float(averaged(sent.ravel(), heard.ravel()))
+    sent, llrs = _admitted(bits, llr)
+    agreement = _agreement(sent, llrs).ravel().astype(float)
+    loss = histogram_information(histogram(sent, llrs)) - float(averaged(sent.ravel(), llrs.ravel()))
 
     def slope(scale: float) -> float:
-        """Of the log-likelihood of the bits, which is concave in the scale."""
+        """The derivative of the bits' log-likelihood, which is concave in the scale."""
         return float(agreement @ (1 - np.tanh(scale * agreement / 2))) / 2
 
     spread = 4 * math.sqrt(np.sum((agreement / (2 * np.cosh(agreement / 2))) ** 2)) + 1e-9
@@ -180,8 +180,8 @@ def _best_scale(slope: Any, agreement: Array) -> float:
 
     if slope(0) < 0:
         return -_best_scale(lambda scale: -slope(-scale), -agreement)
-    if agreement.min() >= 0:  # Without an error, nothing speaks against them.
-        is_modest = np.sum(1 / (1 + np.exp(agreement[agreement > 0]))) > 10  # They foretold many errors.
+    if agreement.min() >= 0:  # Without an error, there is no evidence of overconfidence.
+        is_modest = np.sum(1 / (1 + np.exp(agreement[agreement > 0]))) > 10  # They predicted many errors.
         return math.inf if is_modest else 1.0
     high = 2.0
     while slope(high) > 0:
@@ -194,14 +194,39 @@ class Information(NamedTuple):
 
 
 class MutualInformation(Block):
-    """The information that `llr` holds of `bits`, in each frame. See `mutual_information` for the methods.
+    r"""Measures the mutual information between bits and their LLRs in each frame, as an EXIT chart needs it.
 
-    Both inputs are (frames, ..., n). With `per_user=True` they are (frames, users, ..., n), and each user
-    has a figure of its own.
+    The method "average" takes the mean over the $n$ bits $b_k$ of a frame:
 
-    >>> tally = MutualInformation()([0, 1], [np.inf, 0.0]).mutual_information
-    >>> float(tally.total / tally.weight)
-    0.5
+    $$
+    I = 1 - \frac{1}{n} \sum_k \log_2 (1 + e^{-(1 - 2 b_k) L_k}).
+    $$
+
+    This is unbiased for consistent LLRs, and lower for others, even below 0. It limits the LLRs to $\pm 80$. The method
+    "histogram" estimates their conditional distributions instead. It does not depend on the LLRs' scale, but needs some
+    thousands of bits in a frame.
+
+    Source: ten Brink, "Convergence behavior of iteratively decoded parallel concatenated codes" (2001), for the
+    histogram; Hagenauer, "The EXIT chart: introduction to extrinsic information transfer in iterative processing"
+    (2004), for the average.
+
+    Args:
+        method: "average" or "histogram".
+        per_user: Whether to measure each user separately. The users are then the inputs' second axis.
+
+    Inputs:
+        bits: The transmitted bits, (frames, [users,] ..., n). A single row is one frame.
+        llr: Their LLRs $L_k$, shaped like `bits`.
+
+    Outputs:
+        mutual_information: A `Tally` of the information in bits and the number of bits, (frames,) or (frames, users).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> tally = tb.MutualInformation()([0, 1], [np.inf, 0.0]).mutual_information
+        >>> float(tally.total / tally.weight)
+        0.5
     """
 
     method: Method = "average"
@@ -215,11 +240,11 @@ class MutualInformation(Block):
         if self.per_user and bits.ndim < 3:
             raise InputError(f"with per_user=True the bits must be shaped (frames, users, time), got {bits.shape}")
         kept = bits.shape[: min(1 + self.per_user, bits.ndim - 1)]
-        sent, heard = (array.reshape(math.prod(kept), -1) for array in (bits, llr))
+        sent, llrs = (array.reshape(math.prod(kept), -1) for array in (bits, llr))
         if self.method == "average":
-            means = averaged(sent, heard)
+            means = averaged(sent, llrs)
         else:
-            means = np.array([histogram_information(histogram(*row)) for row in zip(sent, heard, strict=True)])
+            means = np.array([histogram_information(histogram(*row)) for row in zip(sent, llrs, strict=True)])
         return Information(Tally(means.reshape(kept) * sent.shape[1], np.full(kept, sent.shape[1])))
 
 
@@ -227,15 +252,37 @@ class MutualInformation(Block):
 
 
 class SimulatedPrior(Block):
-    """LLRs of the true `bits` that hold a given `information`: one number, or one for each frame.
+    r"""Draws a priori LLRs that have a given mutual information with the bits, as an EXIT chart needs them.
 
-    "gaussian" LLRs are consistent, with the deviation `j_inverse(information)`. "erasure" LLRs are
-    certain with probability `information`, and else 0. None is larger than `certain`.
+    The "gaussian" model gives consistent LLRs. With standard normal noise $z_k$ and the function `j_inverse`,
 
-    One object draws the same noise at each use and on each pass, so its LLRs change smoothly with the information.
+    $$
+    L_k = (1 - 2 b_k) (\sigma^2 / 2 + \sigma z_k), \quad \sigma = J^{-1}(I).
+    $$
 
-    >>> SimulatedPrior("erasure")([0, 1, 1], 1.0, seed=0)
-    array([ inf, -inf, -inf], dtype=float32)
+    The "erasure" model reveals each bit with the probability $I$, and otherwise gives 0. One object draws the same
+    noise at each use and in each iteration, so its LLRs change smoothly with $I$.
+
+    Source: ten Brink, "Convergence behavior of iteratively decoded parallel concatenated codes" (2001); Ashikhmin,
+    Kramer and ten Brink, "Extrinsic information transfer functions: model and erasure channel properties" (2004).
+
+    Args:
+        model: "gaussian" or "erasure".
+        certain: The largest magnitude of an LLR, which is also that of a revealed bit.
+
+    Inputs:
+        bits: The transmitted bits $b_k$, (..., n).
+        information: $I$, from 0 to 1. It is one number, or one for each frame.
+
+    Outputs:
+        llr: The LLRs, shaped like `bits`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> bits = tb.RandomBits(100000)(seed=0)
+        >>> tally = tb.MutualInformation()(bits, tb.SimulatedPrior()(bits, 0.7, seed=0)).mutual_information
+        >>> round(float(tally.total / tally.weight), 1)
+        0.7
     """
 
     model: PriorModel = "gaussian"

@@ -41,13 +41,30 @@ _DATATYPES = {
 
 
 def open_recording(path: PathLike, datatype: str | None = None, *, sample_rate: float | None = None) -> Recording:
-    """The samples of a SigMF recording or archive, of a .npy, .mat or .wav file, or of a raw file.
+    """Opens the samples of a SigMF recording or archive, of a .npy, .mat or .wav file, or of a raw file.
 
-    A raw file needs its `datatype`, by SigMF's name for it, such as "cu8", "ci16_be" or the real "ri16", unless
-    its suffix says it, as GNU Radio's .cfile does. An array is a vector, or has I and Q as two columns or rows.
-    "x.mat:iq" names a variable, and "x.mat:rx.iq" a field of a struct. A mono .wav file holds real samples.
-    `sample_rate`, in Hz, is for a file that states none, or a wrong one. The path "-" is standard input, with WAV or
-    raw samples.
+    An array is a vector, or has I and Q as two columns or rows. A mono .wav file holds real samples.
+
+    Args:
+        path: The file. "x.mat:iq" names a variable, and "x.mat:rx.iq" a field of a struct. "-" is standard input, with
+            WAV or raw samples.
+        datatype: The sample format of a raw file by its SigMF name, such as "cu8", "ci16_be" or the real "ri16". It is
+            not needed if the suffix implies it, as GNU Radio's .cfile does.
+        sample_rate: The sample rate in Hz, for a file that states none or a wrong one.
+
+    Returns:
+        A recording with the attributes `length`, `sample_rate` and `is_real`. Iterating over it reads the samples as
+            complex64 chunks, so the file may be larger than the memory.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     np.array([1 + 2j, 3 - 1j], "<c8").tofile(f"{folder}/capture.cfile")
+        ...     recording = tb.open_recording(f"{folder}/capture.cfile", sample_rate=1e6)
+        ...     print(recording.length, np.concatenate(list(recording)))
+        2 [1.+2.j 3.-1.j]
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"a recording is given by its path, got {type(path).__name__}")

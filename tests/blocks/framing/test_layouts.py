@@ -166,7 +166,7 @@ def test_known_bits_stand_at_their_places(row):
         (lambda: tb.Deframer(tb.BurstFormat([1], 1, 0, 2))([[1, 2, 3], [4, 5, 6]], [1, 1]), "do not overlap"),
         (lambda: tb.Scrambler((3, 1), "000"), "not all zero"),
         (lambda: tb.KnownBits([5])([0, 1]), "lies beyond"),
-        (lambda: tb.KnownBits([2, 1]), "must rise"),
+        (lambda: tb.KnownBits([2, 1]), "must be increasing"),
     ],
 )
 def test_bad_input(call, message):

@@ -129,7 +129,7 @@ def test_correlators_against_dense_windows(seed, slots, span, user):
         (lambda: tb.MovingFIR()(np.ones((2, 10)), np.ones((6, 2))), "equal steps"),
         (lambda: tb.MovingFIR()(np.ones((2, 10)), np.ones((1, 2))), "equal steps"),
         (lambda: tb.MovingFIR()(np.ones(10), np.ones(2)), "blocks, time"),
-        (lambda: tb.MobileFrontEnd(1)(np.ones((1, 3, 2560)), seed=0), "two samples a chip"),
+        (lambda: tb.MobileFrontEnd(1)(np.ones((1, 3, 2560)), seed=0), "two samples per chip"),
         (lambda: tb.MobileFrontEnd(1, 0.5)(np.ones((1, 2, 2560)), seed=0), "give both or neither"),
         (lambda: tb.MobileFrontEnd(1)(np.ones((1, 2, 2560)), np.ones((1, 2, 2560)), seed=0), "give both or neither"),
         (lambda: tb.MobileFrontEnd(1, 1)(np.ones((1, 2, 2560)), np.ones((1, 2, 2561)), seed=0), "neighbour is shaped"),
