@@ -102,8 +102,8 @@ def _open(file: Path, variable: str | None, datatype: str | None) -> Recording:
     if name.endswith(".wav"):
         return open_wav(file)
     raise InputError(
-        "this is no SigMF, .npy, .mat, .wav or .cfile file. For raw samples, give a datatype, such as cf32_le for "
-        "I and Q, or ri16_le for audio"
+        "this is no SigMF, .npy, .mat, .wav or .cfile file. For raw samples, give a datatype (--datatype), such as "
+        "cf32_le for I and Q, or ri16_le for audio, and the sample rate"
     )
 
 
