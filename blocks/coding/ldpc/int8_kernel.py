@@ -70,7 +70,8 @@ def decode(
     `state` and the outputs other than `info` may have no rows. `owners` is room for each lane's frame.
     It returns the number of channel LLRs that were not rounded to 0, and of those that were clipped or NaN.
     """
-    channel, factor = as_int8(vectors(space)), np.float32(1) / unit
+    channel = as_int8(vectors(space))
+    factor: Any = np.float32(1) / unit
     posterior, messages = channel + length, channel + 2 * length
     proposals, graph = messages + len(reads), (size, layers, elements(reads), seams, _ramp())
     waiting = active = nonzero = clipped = 0
