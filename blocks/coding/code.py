@@ -40,22 +40,34 @@ _STANDARD = {(133, 171), (133, 165, 171), (561, 753), (557, 663, 711)}
 
 @dataclass(frozen=True, init=False, repr=False)
 class ConvCode:
-    """A convolutional code of rate 1/n, with its termination and its puncturing.
+    r"""A convolutional code of rate 1/n, with its termination and its puncturing.
+
+    For the information bits $u(D)$, the generators $g_j(D)$ and any feedback $f(D)$, output $j$ is, over GF(2),
+
+    $$
+    c_j(D) = u(D) \, g_j(D) / f(D).
+    $$
+
+    `ConvCode.named` gives the codes of standards, and `ConvCode.from_poly2trellis` reads MATLAB's notation.
+
+    Source: Lin and Costello, "Error Control Coding" (2004).
 
     Args:
-        generators: One for each output, as `0o171` or "171". The top bit taps the current input.
-            A negative one inverts its output.
-        feedback: Makes the code recursive. A generator that equals it sends the information bit.
-        termination: "zero" appends the steps that empty the register, "truncated" stops after the last bit,
-            and "tail-biting" starts in the state in which the frame ends. "open" is a piece of a stream: it is
-            encoded like "truncated", but decoders know neither its first state nor its last.
-        puncture: A row of 0 and 1 for each generator, with a column for each step. 1 is sent. The pattern
-            repeats, and runs on through the tail.
-        constraint_length: The memory plus one. Without it, the length of the longest polynomial.
+        generators: One for each output, as `0o171` or "171". The top bit taps the current input. A negative one inverts
+            its output.
+        feedback: The polynomial that makes the code recursive. A generator that equals it sends the information bit.
+        termination: "zero" appends the steps that empty the register, "truncated" stops after the last bit, and
+            "tail-biting" starts in the state in which the frame ends. "open" is a piece of a stream: it is encoded like
+            "truncated", but decoders know neither its first state nor its last.
+        puncture: A row of 0 and 1 for each generator, with a column for each step. 1 is sent. The pattern repeats, and
+            runs on through the tail.
+        constraint_length: The memory plus one, from 2 to 15. None is the length of the longest polynomial.
 
-    >>> code = ConvCode([0o133, 0o171], puncture=[[1, 1, 0], [1, 0, 1]])
-    >>> code.states, code.rate, code.code_bits(30)
-    (64, 0.75, 48)
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> code = tb.ConvCode([0o133, 0o171], puncture=[[1, 1, 0], [1, 0, 1]])
+        >>> code.states, code.rate, code.code_bits(30)
+        (64, 0.75, 48)
     """
 
     generators: tuple[int, ...]
@@ -157,12 +169,12 @@ class ConvCode:
 
     @property
     def rate(self) -> float:
-        """With puncturing, but without the tail. A frame's own rate is `bits / code.code_bits(bits)`."""
+        """The rate with puncturing, but without the tail. A frame's own rate is `bits / code.code_bits(bits)`."""
         return self._pattern.shape[0] / int(self._pattern.sum())
 
     @property
     def is_catastrophic(self) -> bool:
-        """Whether some endless input, with endlessly many ones, is sent with finitely many."""
+        """Whether some input with infinitely many ones gives a code word with finitely many."""
         return bool(edge_bits(self._trellis)[0][silent_cycles(self)].any())
 
     def code_bits(self, info_bits: int) -> int:

@@ -17,24 +17,36 @@ MAX_WIDTH = 64
 
 @dataclass(frozen=True, repr=False)
 class CRC:
-    """A cyclic redundancy check, with the parameters that CRC catalogues list.
+    r"""A cyclic redundancy check, with the parameters that CRC catalogues list.
 
-    For a message m(x) of k bits, the first one highest, the checksum is the remainder of
-    x^width m(x) + x^k start(x) over the polynomial. It follows the message, with its highest bit first.
+    For a message $m(x)$ of $k$ bits, with the first as the highest coefficient, the checksum of $w$ bits is
+
+    $$
+    r(x) = (x^w m(x) + x^k s(x)) \bmod g(x).
+    $$
+
+    It follows the message, with its highest bit first. `CRC.of` gives the CRCs of standards by name.
+
+    Source: Peterson and Brown, "Cyclic codes for error detection" (1961); for the parameters, Williams, "A painless
+    guide to CRC error detection algorithms" (1993).
 
     Args:
-        width: The bits of the checksum, up to 64.
-        polynomial: Bit i is the coefficient of x^i. The term x^width may be left out: 0x1021 is x^16 + x^12 + x^5 + 1.
-        start: The register before the first bit.
-        reflect_in: Reverses each byte of the message, and any bits left over. For bits that are already in the
-            order of a serial line, lowest first, leave out both reflections.
-        reflect_out: Reverses the checksum.
-        final_xor: Is added to the checksum last.
+        width: The number $w$ of bits in the checksum, up to 64.
+        polynomial: $g(x)$, whose coefficient of $x^i$ is bit $i$. The term $x^w$ may be left out, so that 0x1021 is
+            $x^{16} + x^{12} + x^5 + 1$.
+        start: The register $s(x)$ before the first bit.
+        reflect_in: Whether to reverse each byte of the message, and any bits left over. For bits that are already in
+            the order of a serial line, lowest first, leave out both reflections.
+        reflect_out: Whether to reverse the checksum.
+        final_xor: The value that is added to the checksum last.
 
-    >>> x25 = CRC(16, 0x1021, start=0xFFFF, reflect_in=True, reflect_out=True, final_xor=0xFFFF)
-    >>> word = CRCEncoder(x25)(np.unpackbits(np.frombuffer(b"123456789", np.uint8)))
-    >>> np.packbits(word[-16:]).tobytes().hex()
-    '906e'
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> x25 = tb.CRC(16, 0x1021, start=0xFFFF, reflect_in=True, reflect_out=True, final_xor=0xFFFF)
+        >>> word = tb.CRCEncoder(x25)(np.unpackbits(np.frombuffer(b"123456789", np.uint8)))
+        >>> np.packbits(word[-16:]).tobytes().hex()
+        '906e'
     """
 
     width: int
@@ -133,12 +145,29 @@ class _CRCBlock(tg.Block):
 
 
 class CRCEncoder(_CRCBlock):
-    """Messages (..., k) to words (..., k + width): each message, then its checksum.
+    """Appends a CRC to each message.
 
-    `crc` is a `CRC`, or a name: "24a", "24b", "24c", "16", "11", "8", "6", "32" or "802.3". See `CRC.of`.
+    With the checksum $r(x)$ of $w$ bits that `CRC` defines, the message $m(x)$ becomes the word
 
-    >>> CRCEncoder("6")([1])
-    array([1, 1, 0, 0, 0, 0, 1], dtype=int8)
+    $$
+    c(x) = x^w m(x) + r(x).
+    $$
+
+    Source: Peterson and Brown, "Cyclic codes for error detection" (1961); 3GPP TS 38.212, section 5.1.
+
+    Args:
+        crc: A `CRC`, or a name that `CRC.of` knows: "24a", "24b", "24c", "16", "11", "8", "6", "32" or "802.3".
+
+    Inputs:
+        bits: The messages, (..., k).
+
+    Outputs:
+        bits: Each message followed by its checksum, (..., k + width).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.CRCEncoder("6")([1])
+        array([1, 1, 0, 0, 0, 0, 1], dtype=int8)
     """
 
     def compute(self, bits: tg.Bits) -> tg.Bits:
@@ -146,13 +175,32 @@ class CRCEncoder(_CRCBlock):
 
 
 class CRCCheck(_CRCBlock):
-    """The LLRs or bits of words (..., k + width) to a flag (...) for each: whether its checksum is right.
+    r"""Checks the CRC of each word.
 
-    A word with an LLR of 0 fails. Otherwise a frame that is wholly erased would pass as the all-zero word.
+    A word passes if the hard decisions on its last bits equal the checksum of those on its message:
+
+    $$
+    \hat r = \mathrm{CRC}(\hat m)
+    $$
+
+    A word with an LLR of 0 fails, since a wholly erased frame would otherwise pass as the all-zero word.
     `loop.stop_when(CRCCheck("24a")(decoded.info))` ends a loop for each frame that passes.
 
-    >>> CRCCheck("6")([[-3.0, -1, 2, 2, 4, 1, -2], [-3.0, -1, 2, -2, 4, 1, -2]])
-    array([ True, False])
+    Source: Peterson and Brown, "Cyclic codes for error detection" (1961).
+
+    Args:
+        crc: A `CRC`, or a name that `CRC.of` knows: "24a", "24b", "24c", "16", "11", "8", "6", "32" or "802.3".
+
+    Inputs:
+        llr: The LLRs or the bits of the words, (..., k + width).
+
+    Outputs:
+        passed: Whether each word's checksum is right, (...).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.CRCCheck("6")([[-3.0, -1, 2, 2, 4, 1, -2], [-3.0, -1, 2, -2, 4, 1, -2]])
+        array([ True, False])
     """
 
     def compute(self, llr: tg.LLR | tg.Bits) -> tg.Values:
@@ -163,10 +211,21 @@ class CRCCheck(_CRCBlock):
 
 
 class CRCRemover(_CRCBlock):
-    """The LLRs or bits of words (..., k + width) to those of their messages (..., k), such as an `ErrorRate` needs.
+    """Removes the checksum from each word, so that an `ErrorRate` counts only the message.
 
-    >>> CRCRemover("6")([-3.0, -1, 2, 2, 4, 1, -2])
-    array([-3.], dtype=float32)
+    Args:
+        crc: A `CRC`, or a name that `CRC.of` knows: "24a", "24b", "24c", "16", "11", "8", "6", "32" or "802.3".
+
+    Inputs:
+        llr: The LLRs or the bits of the words, (..., k + width).
+
+    Outputs:
+        message: Those of the messages, (..., k).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.CRCRemover("6")([-3.0, -1, 2, 2, 4, 1, -2])
+        array([-3.], dtype=float32)
     """
 
     def compute(self, llr: tg.LLR | tg.Bits) -> Annotated[Array, tg.Uncoded()]:

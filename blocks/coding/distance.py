@@ -1,7 +1,7 @@
 """The distances of a convolutional code, and the bound on its error rate that follows from them.
 
 An error event leaves state 0 and returns to it for the first time. These figures are those of an
-endless frame: termination plays no part.
+infinite frame: termination plays no part.
 """
 
 import functools
@@ -33,10 +33,27 @@ class Spectrum(NamedTuple):
 
 
 def free_distance(code: ConvCode) -> int:
-    """The least Hamming distance of an error event.
+    r"""Computes the free distance of a convolutional code, including its puncturing.
 
-    >>> free_distance(ConvCode([0o171, 0o133]))
-    10
+    An error event is a path that leaves state 0 and returns to it for the first time. The free distance is the least
+    Hamming weight of the bits $c$ that such a path sends, whatever the termination:
+
+    $$
+    d_{free} = \min_c w_H(c)
+    $$
+
+    Source: Lin and Costello, "Error Control Coding" (2004).
+
+    Args:
+        code: The `ConvCode`.
+
+    Returns:
+        The free distance.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.free_distance(tb.ConvCode([0o171, 0o133]))
+        10
     """
     if not isinstance(code, ConvCode):
         raise InputError(f"code must be a ConvCode, got {code!r:.60}")
@@ -53,10 +70,31 @@ def free_distance(code: ConvCode) -> int:
 
 
 def distance_spectrum(code: ConvCode, terms: int = 10) -> Spectrum:
-    """The error events for `terms` distances, from the free distance on. Counts are exact up to 2^53.
+    r"""Counts the error events of a convolutional code, and their bit errors, by Hamming distance.
 
-    >>> distance_spectrum(ConvCode([0o7, 0o5]), terms=4).bit_errors
-    array([ 1.,  4., 12., 32.])
+    These are the coefficients $a_d$ and $c_d$ of the code's transfer function $T(D, N)$ and of its derivative:
+
+    $$
+    T(D, 1) = \sum_d a_d D^d, \qquad \frac{\partial T}{\partial N}(D, 1) = \sum_d c_d D^d
+    $$
+
+    With puncturing, they count the events that start within one period of the pattern. Termination plays no part. The
+    counts are exact up to $2^{53}$, and a catastrophic code is an error.
+
+    Source: Viterbi, "Convolutional codes and their performance in communication systems" (1971).
+
+    Args:
+        code: The `ConvCode`.
+        terms: The number of distances, from the free distance on, up to 100.
+
+    Returns:
+        A named tuple of the arrays `distances`, `events` ($a_d$) and `bit_errors` ($c_d$), each (terms,), and the
+        `period` of the puncturing in steps.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.distance_spectrum(tb.ConvCode([0o7, 0o5]), terms=4).bit_errors
+        array([ 1.,  4., 12., 32.])
     """
     return _spectrum(code, free_distance(code), require_count("terms", terms, limit=MAX_TERMS))
 
@@ -65,7 +103,7 @@ def distance_spectrum(code: ConvCode, terms: int = 10) -> Spectrum:
 def _spectrum(code: ConvCode, free: int, terms: int) -> Spectrum:
     if silent_cycles(code).any():
         reason = "is catastrophic" if code.is_catastrophic else "has a factor common to all its polynomials"
-        raise InputError(f"{code} {reason}, so it has endlessly many error events of some distance")
+        raise InputError(f"{code} {reason}, so it has infinitely many error events of some distance")
     weights, info_of = edge_weights(code), edge_bits(code._trellis)[0]
     period, width = len(weights), free + terms
     require_count("the phases times states times distances", period * code.states * width, limit=MAX_COUNTERS)
@@ -84,13 +122,31 @@ def _spectrum(code: ConvCode, free: int, terms: int) -> Spectrum:
 
 
 def union_bound(code: ConvCode, ebn0_db: ArrayLike, terms: int = 20, rate: float | None = None) -> Any:
-    """The union bound on the BER of soft Viterbi decoding, for BPSK in white noise, cut off after `terms` distances.
+    r"""Computes the union bound on the BER of soft-decision Viterbi decoding, for BPSK in white noise.
 
-    It is the sum of c(d) Q(sqrt(2 d R Eb/N0)) over the distances d, for c(d) bit errors in each step.
-    `rate` replaces the code's rate R where Eb/N0 counts a tail. Below the cutoff rate the sum diverges.
+    With the bit errors $c_d$ of `distance_spectrum`, the puncturing period $P$ and the code rate $R$,
 
-    >>> f"{union_bound(ConvCode([0o7, 0o5]), 6.0):.2e}"
-    '7.28e-06'
+    $$
+    P_b \le \frac{1}{P} \sum_d c_d \, Q(\sqrt{2 d R E_b / N_0}).
+    $$
+
+    The sum is truncated after `terms` distances. At an SNR so low that $R$ exceeds the cutoff rate, it diverges.
+
+    Source: Viterbi, "Convolutional codes and their performance in communication systems" (1971).
+
+    Args:
+        code: The `ConvCode`.
+        ebn0_db: $E_b / N_0$ in dB, as a number or an array.
+        terms: The number of distances, from the free distance on, up to 100.
+        rate: The rate $R$, where $E_b$ is to include a tail. None is `code.rate`.
+
+    Returns:
+        The bound, shaped like `ebn0_db`.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> f"{tb.union_bound(tb.ConvCode([0o7, 0o5]), 6.0):.2e}"
+        '7.28e-06'
     """
     spectrum, points = distance_spectrum(code, terms), Port("ebn0_db", (VALUES,)).admit(ebn0_db)
     noise_vars = [noise_var_for(point, code.rate if rate is None else rate) for point in points.ravel().tolist()]

@@ -27,11 +27,29 @@ class Coded(tg.Block):
 
 
 class ConvEncoder(Coded):
-    """Information bits (..., k) to code bits (..., `code.code_bits(k)`), the outputs of each step together.
+    r"""Encodes information bits with a convolutional code, including its termination and puncturing.
 
-    >>> from turbograph.blocks import ConvCode
-    >>> ConvEncoder(ConvCode([0o7, 0o5]))([1, 0, 1, 1])
-    array([1, 1, 1, 0, 0, 0, 0, 1, 0, 1, 1, 1], dtype=int8)
+    For the feedback taps $f_i$, which are zero without feedback, and the taps $g_{j,i}$ of generator $j$, modulo 2:
+
+    $$
+    a_k = u_k + \sum_{i \ge 1} f_i a_{k-i}, \qquad c_{k,j} = \sum_{i \ge 0} g_{j,i} a_{k-i}
+    $$
+
+    Source: Lin and Costello, "Error Control Coding" (2004).
+
+    Args:
+        code: The `ConvCode`.
+
+    Inputs:
+        bits: The information bits, (..., k).
+
+    Outputs:
+        bits: The code bits, with the outputs of each step together, (..., `code.code_bits(k)`).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.ConvEncoder(tb.ConvCode([0o7, 0o5]))([1, 0, 1, 1])
+        array([1, 1, 1, 0, 0, 0, 0, 1, 0, 1, 1, 1], dtype=int8)
     """
 
     def compute(self, bits: tg.Bits) -> tg.Bits:

@@ -32,10 +32,31 @@ _LTE_COEFFICIENTS = """
 
 
 class QPPInterleaver(Interleaver):
-    """Output i of K is input (f1 i + f2 i^2) mod K. Without coefficients, it takes LTE's for the length that it gets.
+    r"""Interleaves with a quadratic permutation polynomial (QPP), as LTE's turbo code does.
 
-    >>> QPPInterleaver()(range(40))[:5]
-    array([ 0, 13,  6, 19, 12])
+    Its `inverse` is the deinterleaver. For $n$ values,
+
+    $$
+    y[i] = x[(f_1 i + f_2 i^2) \bmod n].
+    $$
+
+    Source: Sun and Takeshita, "Interleavers for turbo codes using permutation polynomials over integer rings" (2005);
+    3GPP TS 36.212, section 5.1.3.2.3.
+
+    Args:
+        f1: The coefficient $f_1$. Without both coefficients, LTE's are used, and $n$ must be one of its block sizes.
+        f2: The coefficient $f_2$.
+
+    Inputs:
+        values: Any message, (..., n).
+
+    Outputs:
+        values: The interleaved message, shaped like the input.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.QPPInterleaver()(range(40))[:5]
+        array([ 0, 13,  6, 19, 12])
     """
 
     f1: int | None = None

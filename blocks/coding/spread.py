@@ -17,9 +17,32 @@ ATTEMPTS = 20
 
 
 class SRandomInterleaver(Interleaver):
-    """One fixed random permutation, in which places at most `spread` apart end up more than `spread` apart.
+    r"""Interleaves with one fixed random permutation that separates neighbouring values.
 
-    A spread up to about sqrt(n / 2) can be found for n values. Without one, it is nine tenths of that, less one.
+    Its `inverse` is the deinterleaver. The permutation $\pi$ has the spread $S$:
+
+    $$
+    0 < |i - j| \le S \quad \Rightarrow \quad |\pi(i) - \pi(j)| > S
+    $$
+
+    Source: Dolinar and Divsalar, "Weight distributions for turbo codes using random and nonrandom permutations" (1995).
+
+    Args:
+        spread: $S$. For $n$ values, up to about $\sqrt{n / 2}$ can be found. None is nine tenths of that, less one.
+        seed: The seed that selects the permutation.
+
+    Inputs:
+        values: Any message, (..., n).
+
+    Outputs:
+        values: The interleaved message, shaped like the input.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> order = tb.SRandomInterleaver(spread=5)(range(100))
+        >>> bool(np.abs(np.diff(order)).min() > 5)
+        True
     """
 
     spread: int | None = None

@@ -29,21 +29,32 @@ _LTE_INTERLEAVER = QPPInterleaver()
 
 @dataclass(frozen=True)
 class TurboCode:
-    """Two encoders of one code, of which the second reads the bits interleaved. The default is LTE's code.
+    r"""A parallel concatenated (turbo) code, by default that of LTE.
 
-    `TurboCode.lte` adds that standard's rate matching, and `TurboCode.ccsds` is the code for space telemetry.
+    Two encoders of one convolutional code read the information bits $u$, the second through the interleaver $\Pi$. A
+    systematic constituent code with the parity bits $p$ gives
 
-    For each information bit, a code word has the first encoder's outputs, then the second's without its
-    systematic bit. The first encoder's tail follows, then the second's.
+    $$
+    c = (u, \; p(u), \; p(\Pi u)).
+    $$
+
+    For each information bit, a code word has the first encoder's outputs, then the second's without its systematic bit.
+    The first encoder's tail follows, then the second's. `TurboCode.lte` adds that standard's rate matching, and
+    `TurboCode.ccsds` is the code for space telemetry.
+
+    Source: Berrou, Glavieux and Thitimajshima, "Near Shannon limit error-correcting coding and decoding: turbo-codes"
+    (1993); 3GPP TS 36.212, section 5.1.3.2.
 
     Args:
-        constituent: The code of both encoders, with any termination.
-        interleaver: It stands before the second encoder.
-        puncture: A row of 0 and 1 for each of a step's bits: systematic, first parity, second parity.
-            The tails are sent whole.
+        constituent: The `ConvCode` of both encoders, with any termination and without puncturing.
+        interleaver: The interleaver before the second encoder.
+        puncture: A row of 0 and 1 for each of a step's bits: systematic, first parity, second parity. The tails are
+            sent whole.
 
-    >>> TurboCode().code_bits(40), TurboCode(puncture=[[1, 1], [1, 0], [0, 1]]).code_bits(40)
-    (132, 92)
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.TurboCode().code_bits(40), tb.TurboCode(puncture=[[1, 1], [1, 0], [0, 1]]).code_bits(40)
+        (132, 92)
     """
 
     constituent: ConvCode = _LTE_CONSTITUENT
@@ -103,7 +114,7 @@ class TurboCode:
 
     @property
     def rate(self) -> float:
-        """With puncturing, but without the tails. A frame's own rate is `bits / code.code_bits(bits)`."""
+        """The rate with puncturing, but without the tails. A frame's own rate is `bits / code.code_bits(bits)`."""
         return len(self._pattern) / int(self._pattern.sum())
 
     def code_bits(self, info_bits: int) -> int:

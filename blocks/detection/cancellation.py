@@ -1,7 +1,6 @@
-"""Detectors that cancel interference step by step. They have the ports of `MultiuserDetector`, but take no prior.
+"""Detectors that cancel interference step by step. They take no prior.
 
-Equation numbers are those of Buzzi, "Multipass channel estimation and joint multiuser detection and
-equalization for MIMO long-code DS/CDMA systems". The default window is that paper's: a symbol's interval and the next.
+The default window is that of Buzzi (2006): a symbol's interval and the next.
 """
 
 from typing import Any
@@ -69,10 +68,45 @@ class _WindowDetector(MultiuserDetector):
 
 
 class SerialCanceller(_WindowDetector):
-    """Linear serial interference cancellation: each symbol in turn is matched to what the others leave of the window.
+    r"""Approaches the linear MMSE detector by linear serial interference cancellation.
 
-    With many `sweeps` it becomes the linear MMSE detector (28). No matrix is inverted, so the outputs' gain and
-    variance are unknown: the LLRs take them from each stream's scatter about its own decisions.
+    In each sweep over a window's samples $r$, each symbol in turn is estimated with its signature $s_i$, once the
+    latest estimates of all others are cancelled:
+
+    $$
+    \hat x_i = \frac{s_i^H (r - \sum_{j \ne i} s_j \hat x_j)}{\|s_i\|^2 + N_0}
+    $$
+
+    No matrix is inverted, so the estimates' gain and variance are unknown. The LLRs take them from each stream's
+    scatter about its own decisions.
+
+    Source: Rasmussen, Lim and Johansson, "A matrix-algebraic approach to successive interference cancellation in CDMA"
+    (2000). The limit is equation (28) of Buzzi, "Multipass channel estimation and joint multiuser detection and
+    equalization for MIMO long-code DS/CDMA systems" (2006).
+
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        spreading: The number of chips in a symbol.
+        sweeps: The number of sweeps over each window.
+        window: The symbol intervals (before, after) a symbol's own whose samples are used.
+        check_priors: Has no effect, since there are no priors.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., branches, n spreading + W - 1).
+        taps: (branches, streams, W) or (..., branches, streams, W).
+        noise_var: One number, or one for each frame or block.
+        prior: Must be left out (None).
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
+
+    Outputs:
+        extrinsic: The LLRs, (..., streams, m n) for m bits in a symbol.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.SerialCanceller("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
+        array([[ True],
+               [False]])
     """
 
     sweeps: int = 5
@@ -114,34 +148,35 @@ class GaussSeidelDetector(SerialCanceller):
     (H H^H + N_0 I) \, y = r
     $$
 
-    The matrix is never formed, so a sweep costs two products for each entry of $H$. It goes from sample to sample,
-    and converges far more slowly than `SerialCanceller`, which goes from symbol to symbol. The LLRs take their scale
-    from each stream's scatter about its own decisions.
+    The matrix is never formed, so a sweep costs two products for each entry of $H$. It goes from sample to sample, and
+    converges far more slowly than `SerialCanceller`, which goes from symbol to symbol. The LLRs take their scale from
+    each stream's scatter about its own decisions.
 
     Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
     DS/CDMA systems" (2006), equations (31) and (32).
 
     Args:
-        constellation: Of the symbols.
+        constellation: The symbols' `Constellation`, or its name.
         spreading: The number of chips in a symbol.
-        window: The numbers of symbol intervals (before, after) a symbol's own whose samples are used.
         sweeps: The number of sweeps over each window.
         oversampling: The number of branches of each antenna. A sweep takes one antenna after another.
+        window: The symbol intervals (before, after) a symbol's own whose samples are used.
         check_priors: Has no effect, since there are no priors.
 
     Inputs:
-        samples: The full convolution, (..., branches, n spreading + span - 1).
-        taps: (branches, streams, span) or (..., branches, streams, span).
+        samples: The full convolution of n symbols with W taps, (..., branches, n spreading + W - 1).
+        taps: (branches, streams, W) or (..., branches, streams, W).
         noise_var: One number, or one for each frame or block.
-        prior: Must be left out.
-        chips: As `Spreader` takes them.
-        noise_cov: In place of `noise_var`, (branches, branches) or (..., branches, branches).
+        prior: Must be left out (None).
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
 
     Outputs:
         extrinsic: The LLRs, (..., streams, m n) for m bits in a symbol.
 
     Examples:
-        >>> GaussSeidelDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
+        >>> from turbograph import blocks as tb
+        >>> tb.GaussSeidelDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
         array([[ True],
                [False]])
     """
@@ -161,10 +196,44 @@ class GaussSeidelDetector(SerialCanceller):
 
 
 class BlastDetector(_WindowDetector):
-    """MMSE-BLAST: the filters (35) suppress the other users, and a user's own `tx_antennas` are nulled and cancelled.
+    """The MMSE-BLAST detector, which suppresses other users linearly and cancels a user's own antennas in turn.
 
-    The antenna with the least noise is decided first. As in the paper, what the filters leave of the other
-    users counts as nothing, so the LLRs are too sure of themselves under a heavy load.
+    For the covariance $R$ of a window's samples and the signatures $H_u$ of one user's antennas, the filter is
+
+    $$
+    D_u = R^{-1} H_u (H_u^H R^{-1} H_u)^{-1}.
+    $$
+
+    V-BLAST then decides and cancels that user's symbols, starting with the antenna with the least noise. As in the
+    paper, the residual interference of other users is neglected, so the LLRs are overconfident under a heavy load.
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), equation (35).
+
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        spreading: The number of chips in a symbol.
+        tx_antennas: The number of each user's antennas, which are consecutive streams.
+        window: The symbol intervals (before, after) a symbol's own whose samples are used.
+        check_priors: Has no effect, since there are no priors.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., branches, n spreading + W - 1).
+        taps: (branches, streams, W) or (..., branches, streams, W).
+        noise_var: One number, or one for each frame or block.
+        prior: Must be left out (None).
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
+
+    Outputs:
+        extrinsic: The LLRs, (..., streams, m n) for m bits in a symbol.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> detector = tb.BlastDetector("bpsk", tx_antennas=2)
+        >>> detector([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
+        array([[ True],
+               [False]])
     """
 
     tx_antennas: int = 1

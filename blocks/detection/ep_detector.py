@@ -21,7 +21,7 @@ class White(NamedTuple):
 
 
 class Whitener(tg.Block):
-    """Samples and taps in white noise of variance 1. All passes of the filter share them."""
+    """Samples and taps in white noise of variance 1. All runs of the filter share them."""
 
     detector: MultiuserDetector
 
@@ -56,14 +56,50 @@ class StreamFilter(tg.Block):
 
 
 class EPDetector(ExpectationPropagation):
-    """Expectation propagation around `WidelyLinearDetector`.
+    r"""The expectation propagation (EP) detector for CDMA and MIMO, built around `WidelyLinearDetector`.
 
-    `spreading` and the ports are those of `MultiuserDetector`. The other parameters, and the port `iteration`,
-    are those of `EPEqualizer`.
+    The linear filter gives each symbol an estimate $\hat x$ with the variance $\sigma^2$, and its posterior over the
+    constellation's points has the mean $\mu$ and the variance $s^2$. As in `EPEqualizer`, the filter runs again after a
+    damped step towards the Gaussian prior $(m, v)$ with
 
-    >>> EPDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
-    array([[ True],
-           [False]])
+    $$
+    \frac{1}{v} = \frac{1}{s^2} - \frac{1}{\sigma^2}, \qquad
+    \frac{m}{v} = \frac{\mu}{s^2} - \frac{\hat x}{\sigma^2}.
+    $$
+
+    EP fits one mode of the posterior, so at a high SNR its LLRs can be larger than the exact ones of `MAPDetector`.
+
+    Source: Cespedes, Olmos, Sanchez-Fernandez and Perez-Cruz, "Expectation propagation detection for high-order
+    high-dimensional MIMO systems" (2014).
+
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        spreading: The number of chips in a symbol.
+        window: The linear filter's window, as in `MultiuserDetector`. None uses the whole block.
+        passes: The number of EP updates. The filter runs once more than that, so 0 gives the linear MMSE result.
+        first_weight: The damping weight of an update, from 0 to 1, in turbo iteration 1 or without `iteration`.
+        last_weight: The limit of that weight, which grows by a factor of e in every 1.5 turbo iterations.
+        floor: The least variance of a symbol. It slows the spread of errors from overconfident priors.
+        check_priors: Whether each update is checked against the samples, as the priors of `MMSEEqualizer` are. This
+            stops that spread, so pass True in a turbo loop.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., branches, n spreading + W - 1).
+        taps: (branches, streams, W) or (..., branches, streams, W).
+        noise_var: One number, or one for each frame or block.
+        prior: The a priori LLRs, (..., streams, m n) for m bits in a symbol.
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
+        iteration: The number of the turbo iteration, counted from 1.
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., streams, m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.EPDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1).round(1)
+        array([[ 47.2],
+               [-47.2]], dtype=float32)
     """
 
     spreading: int = 1

@@ -106,9 +106,9 @@ class ExpectationPropagation(Modulated, tg.Subgraph):
         start = None if prior is None else SoftMapper(self.constellation)(prior)
         with graph.loop(self.passes + 1, "ep") as ep:
             symbols = ep.feedback(tg.SoftSymbols, initial=start, name="symbols")
-            heard = linear(symbols)
-            symbols.connect(match(*heard, symbols, prior, iteration))
-        return EstimateDemapper(self.constellation, name="demapper")(*heard, prior)
+            filtered = linear(symbols)
+            symbols.connect(match(*filtered, symbols, prior, iteration))
+        return EstimateDemapper(self.constellation, name="demapper")(*filtered, prior)
 
 
 class SymbolFilter(tg.Block):
@@ -129,25 +129,47 @@ class SymbolFilter(tg.Block):
 
 
 class EPEqualizer(ExpectationPropagation):
-    """Expectation propagation: the linear MMSE equalizer, run again on Gaussians that know of the constellation.
+    r"""The expectation propagation (EP) equalizer, which refines the linear MMSE equalizer with the constellation.
 
-    Each pass combines a symbol's estimate with its prior over the constellation's points, and gives the
-    filter the Gaussian that has the same effect on mean and variance. An update with a negative precision
-    is skipped. The ports are those of `MMSEEqualizer`, and `iteration`: that of the turbo loop, from 1.
-    For real symbols, such as BPSK, the filter is widely linear.
+    The linear filter gives each symbol an estimate $\hat x$ with the variance $\sigma^2$. Together with the prior, that
+    gives a posterior over the constellation's points, with the mean $\mu$ and the variance $s^2$. The filter then runs
+    again, on the Gaussian prior $(m, v)$ that has the same effect:
+
+    $$
+    \frac{1}{v} = \frac{1}{s^2} - \frac{1}{\sigma^2}, \qquad \frac{m}{v} = \frac{\mu}{s^2} - \frac{\hat x}{\sigma^2}
+    $$
+
+    Each update is damped, and one with a negative precision is skipped. For real symbols, such as BPSK, the filter is
+    widely linear.
+
+    Source: Santos, Murillo-Fuentes, Arias-de-Reyna and Olmos, "Turbo EP-based equalization: a filter-type
+    implementation" (2018).
 
     Args:
-        constellation: Of the symbols.
-        window: Of the linear filter, as in `MMSEEqualizer`; the whole block unless given.
-        passes: The updates. The filter runs once more than that, so 0 is the linear equalizer.
-        first_weight: Of an update against the Gaussian before it, in iteration 1 or without `iteration`.
-        last_weight: The most that this weight grows to, by a factor of e in every 1.5 iterations.
-        floor: The least variance of a symbol. It slows the spread of wrong but certain priors.
-        check_priors: Whether each pass checks its Gaussians against the samples, as `MMSEEqualizer` does its
-            priors. This stops that spread: pass True in a turbo loop.
+        constellation: The symbols' `Constellation`, or its name.
+        window: The linear filter's window, as in `MMSEEqualizer`. None uses the whole block.
+        passes: The number of EP updates. The filter runs once more than that, so 0 gives the linear MMSE result.
+        first_weight: The damping weight of an update, from 0 to 1, in turbo iteration 1 or without `iteration`.
+        last_weight: The limit of that weight, which grows by a factor of e in every 1.5 turbo iterations.
+        floor: The least variance of a symbol. It slows the spread of errors from overconfident priors.
+        check_priors: Whether each update is checked against the samples, as the priors of `MMSEEqualizer` are. This
+            stops that spread, so pass True in a turbo loop.
 
-    >>> EPEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=0.1) > 0
-    array([ True, False])
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., n + W - 1).
+        taps: (W,) or (..., W). Taps that vary within a block are (..., blocks x steps, W), as in `MovingFIR`.
+        noise_var: One number, or one for each frame, block or sample.
+        prior: The a priori LLRs, (..., m n) for m bits in a symbol.
+        chips: Known rotations of magnitude 1 that multiplied the symbols, (n,), (blocks, n) or (..., n).
+        iteration: The number of the turbo iteration, counted from 1.
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.EPEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=1.0).round(1)
+        array([ 4.5, -4.5], dtype=float32)
     """
 
     mimo = False

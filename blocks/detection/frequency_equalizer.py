@@ -20,32 +20,42 @@ from turbograph.errors import require_count, warn
 
 
 class FrequencyEqualizer(Modulated):
-    """The MMSE equalizer with priors in the frequency domain, whose time hardly grows with the number of taps.
+    r"""The linear MMSE equalizer with a priori information in the frequency domain, for long channels.
 
-    A guard or a cyclic prefix makes the convolution circular. With the spectra Y of the samples, H of the taps and M of
-    the prior means, and the block's mean prior variance v, one weight for each frequency gives the estimates
+    A guard or a cyclic prefix makes the convolution circular, so the time hardly grows with the number of taps. For the
+    spectra $Y$ of the samples, $H$ of the taps and $M$ of the prior means $m$, and the block's mean prior variance
+    $\bar v$,
 
-        F = conj(H) / (noise_var + v |H|^2),    estimate = mean + IDFT(F (Y - H M)) / average(F H).
+    $$
+    \hat x = m + \frac{\mathrm{IDFT}(F (Y - H M))}{\mathrm{mean}(F H)}, \qquad F = \frac{H^*}{N_0 + \bar v |H|^2}.
+    $$
 
-    As in `AverageEqualizer`, the variance of each estimate is computed from the actual priors of its neighbours.
-    See Tuechler and Hagenauer, "Linear time and frequency domain turbo equalization". For real symbols without `chips`
-    the filter is widely linear. Taps and noise must stay the same within a block.
+    As in `AverageEqualizer`, each estimate's variance is computed from the actual priors of its neighbours. For real
+    symbols without `chips`, the filter is widely linear. The taps and the noise must be constant within a block.
+
+    Source: Tuechler and Hagenauer, "Linear time and frequency domain turbo equalization" (2001).
 
     Args:
-        constellation: Of the symbols.
+        constellation: The symbols' `Constellation`, or its name.
         prefix: The length P of the `CyclicPrefix` that was sent before the n symbols. With 0, the block lies between
             guards. With "removed", the samples are just the n of a circular convolution.
-        check_priors: Whether to doubt priors that the samples contradict, as `MMSEEqualizer` does. Pass True in a loop.
+        check_priors: Whether to raise the variances of priors that the samples contradict, as `MMSEEqualizer` does.
+            Pass True in a turbo loop.
 
-        samples    (..., P + n + W - 1), the full convolution; of a cyclic prefix, only the n that follow it are used
-        taps       (W,) or (..., W)
-        noise_var  one number, or one for each frame or block
-        prior      (..., m n), for m bits in a symbol
-        chips      (n,), (blocks, n) or (..., n), of magnitude 1: each symbol was sent times its chip
-        returns    (..., m n) extrinsic LLRs
+    Inputs:
+        samples: The full convolution with W taps, (..., P + n + W - 1). With a prefix, only the n after it are used.
+        taps: (W,) or (..., W).
+        noise_var: One number, or one for each frame or block.
+        prior: The a priori LLRs, (..., m n) for m bits in a symbol.
+        chips: Known rotations of magnitude 1 that multiplied the symbols, (n,), (blocks, n) or (..., n).
 
-    >>> FrequencyEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=0.1) > 0
-    array([ True, False])
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.FrequencyEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=1.0).round(1)
+        array([ 3.8, -3.8], dtype=float32)
     """
 
     prefix: int | Literal["removed"] = 0

@@ -24,28 +24,42 @@ _CANDIDATES_IN_A_CALL = 1 << 24  # For each lane. A kernel cannot be interrupted
 
 
 class MAPDetector(Modulated):
-    """The optimal soft-in soft-out detector for a flat MIMO channel, y = H x + noise.
+    r"""The optimal soft-in soft-out detector for a flat MIMO channel.
 
-    It sums over all M^K vectors x of K streams with M points each, up to a limit of 1,048,576 candidates, as in
-    Hochwald and ten Brink, "Achieving near-capacity on a multiple-antenna channel" (2003). Bit b gets the LLR
+    It sums over all $M^K$ vectors $x$ of $K$ streams with $M$ points each, up to a limit of 1,048,576 candidates:
 
-        log sum_{x: b = 0} exp(-|y - H x|^2 / noise_var) P(x without b)  -  the same for b = 1.
+    $$
+    L_e(c_k) = \log \frac{\sum_{x: c_k = 0} \exp(-\|y - H x\|^2 / N_0) \prod_{j \ne k} P(c_j)}
+    {\sum_{x: c_k = 1} \exp(-\|y - H x\|^2 / N_0) \prod_{j \ne k} P(c_j)}
+    $$
 
-    There may be more streams than branches. The `algorithm` "log-map" is exact for LLRs of any size, and "max-log"
-    keeps the largest term of each sum. With `spreading` chips in a symbol, it is the optimal multiuser detector of
-    synchronous CDMA. For OFDM, put the resource elements on the leading axes, each with one symbol.
+    There may be more streams than branches. With `spreading`, it is the optimal multiuser detector for synchronous
+    CDMA. For OFDM, put the resource elements on the leading axes, each with one symbol.
 
-        samples    (..., branches, n spreading)
-        taps       (branches, streams, 1) or (..., branches, streams, 1)
-        noise_var  one number, or one for each frame or block
-        prior      (..., streams, m n), for m bits in a symbol
-        chips      as `Spreader` takes them
-        noise_cov  (branches, branches) or (..., branches, branches), in place of noise_var
-        returns    (..., streams, m n) extrinsic LLRs
+    Source: Hochwald and ten Brink, "Achieving near-capacity on a multiple-antenna channel" (2003).
 
-    >>> MAPDetector("bpsk", "max-log")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1).round(3)
-    array([[ 20.],
-           [-20.]], dtype=float32)
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        algorithm: "log-map" is exact for LLRs of any size, and "max-log" keeps the largest term of each sum.
+        spreading: The number of chips in a symbol.
+
+    Inputs:
+        samples: The received samples of n symbols, (..., branches, n spreading).
+        taps: (branches, streams, 1) or (..., branches, streams, 1).
+        noise_var: One number, or one for each frame or block.
+        prior: The a priori LLRs, (..., streams, m n) for m bits in a symbol.
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., streams, m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> detector = tb.MAPDetector("bpsk", "max-log")
+        >>> detector([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1).round(1)
+        array([[ 20.],
+               [-20.]], dtype=float32)
     """
 
     algorithm: Algorithm = "log-map"

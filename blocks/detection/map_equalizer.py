@@ -24,17 +24,42 @@ MAX_STATES = 4096
 
 
 class MAPEqualizer(Saturating, Modulated):
-    """The BCJR equalizer: the optimum, for short channels. Its ports are those of `MMSEEqualizer`.
+    r"""The BCJR equalizer, which is optimal and suits short channels.
 
-    M points and W taps make M^(W - 1) states, up to a limit of 4096. Real taps keep the two axes of QPSK or
-    square QAM apart, so each then has a trellis of its own, with the square root of that many states.
-    Complex `chips` mix the axes, and so need the full number.
+    It sums over all symbol sequences $x$ on the channel's trellis, leaving out each bit's own prior:
 
-    The `algorithm` "log-map" sums over all paths, and "max-log" keeps the best path of each sum. As in `BCJRDecoder`,
-    an LLR of "log-map" beyond 50 may be too small: `exact=True` gives its value, and `exact=False` no warning.
+    $$
+    L_e(c_k) = \log \frac{\sum_{x: c_k = 0} p(y | x) \prod_{j \ne k} P(c_j)}
+    {\sum_{x: c_k = 1} p(y | x) \prod_{j \ne k} P(c_j)}
+    $$
 
-    >>> MAPEqualizer("bpsk", "max-log")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=1.0)
-    array([ 5., -5.], dtype=float32)
+    $M$ points and $W$ taps make $M^{W-1}$ states, up to a limit of 4096. Real taps keep the two axes of QPSK or square
+    QAM apart, so each axis then has its own trellis, with the square root of that many states. Complex `chips` mix the
+    axes, and so need the full number.
+
+    Source: Bahl, Cocke, Jelinek and Raviv, "Optimal decoding of linear codes for minimizing symbol error rate" (1974);
+    Douillard et al., "Iterative correction of intersymbol interference: turbo-equalization" (1995).
+
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        algorithm: "log-map" sums over all paths, and "max-log" keeps the best path of each sum.
+        exact: As in `BCJRDecoder`, an LLR of "log-map" beyond 50 may be too small. True gives its value, more slowly.
+            False accepts it, and None also warns of it outside a graph.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., n + W - 1).
+        taps: (W,) or (..., W). Taps that vary within a block are (..., blocks x steps, W), as in `MovingFIR`.
+        noise_var: One number, or one for each frame, block or sample.
+        prior: The a priori LLRs, (..., m n) for m bits in a symbol.
+        chips: Known rotations of magnitude 1 that multiplied the symbols, (n,), (blocks, n) or (..., n).
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.MAPEqualizer("bpsk", "max-log")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=1.0).round(1)
+        array([ 5., -5.], dtype=float32)
     """
 
     algorithm: Algorithm = "log-map"

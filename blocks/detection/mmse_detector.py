@@ -16,30 +16,45 @@ from turbograph.errors import require_count
 
 
 class MultiuserDetector(Modulated):
-    """The exact MMSE detector with priors, for streams of n symbols of `spreading` chips that reach several branches.
+    r"""The exact linear MMSE detector with a priori information, for CDMA and MIMO.
 
-    Without a prior it is the linear MMSE block detector. With one, each symbol's filter is made from
-    the variances of all others once their means are cancelled, as in Wang and Poor, "Iterative (turbo)
-    soft interference cancellation and decoding for coded CDMA". With a `spreading` of 1 it detects plain MIMO.
+    Each symbol has a signature $s_i$, which is its chips convolved with its taps to all branches. The priors give it a
+    mean $m_i$ and a variance $v_i$. In noise with the covariance $Q$, its unbiased estimate is
 
-    With `window=(before, after)`, symbol i uses the samples of the symbol intervals i - before to
-    i + after; "auto" covers the channel and 7 chips on each side. The default, None, uses the whole
-    block, which is both better and faster. Time is linear in n either way.
+    $$
+    \hat x_i = \frac{f_i^H (y - \sum_{j \ne i} s_j m_j)}{f_i^H s_i}, \qquad
+    f_i = (Q + \sum_{j \ne i} v_j s_j s_j^H)^{-1} s_i.
+    $$
 
-    In a turbo loop, pass `check_priors=True`: as in `MMSEEqualizer`, it raises the variances of symbols whose
-    priors the samples contradict, so that the loop does not diverge at a high SNR. Without a prior it has no effect.
+    Without a prior this is the linear MMSE block detector, and with a `spreading` of 1 it detects plain MIMO. The time
+    is linear in the number of symbols, and the whole block is both better and faster than a window.
 
-        samples    (..., branches, n spreading + W - 1), the full convolution
-        taps       (branches, streams, W) or (..., branches, streams, W)
-        noise_var  one number, or one for each frame or block
-        prior      (..., streams, m n), for m bits in a symbol
-        chips      as `Spreader` takes them
-        noise_cov  (branches, branches) or (..., branches, branches), in place of noise_var
-        returns    (..., streams, m n) extrinsic LLRs
+    Source: Wang and Poor, "Iterative (turbo) soft interference cancellation and decoding for coded CDMA" (1999).
 
-    >>> MultiuserDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1) > 0
-    array([[ True],
-           [False]])
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        spreading: The number of chips in a symbol.
+        window: The symbol intervals (before, after) a symbol's own that its filter uses, "auto" for the channel and 7
+            chips on each side, or None for the whole block.
+        check_priors: Whether to raise the variances of priors that the samples contradict, as `MMSEEqualizer` does.
+            Pass True in a turbo loop.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., branches, n spreading + W - 1).
+        taps: (branches, streams, W) or (..., branches, streams, W).
+        noise_var: One number, or one for each frame or block.
+        prior: The a priori LLRs, (..., streams, m n) for m bits in a symbol.
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., streams, m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.MultiuserDetector("bpsk")([[0.5], [-0.5]], taps=[[[1], [0.5]], [[0.5], [1]]], noise_var=0.1).round(1)
+        array([[ 17.4],
+               [-17.4]], dtype=float32)
     """
 
     spreading: int = 1

@@ -75,40 +75,50 @@ def rotation_rows(chips: Array, shape: tuple[int, ...]) -> Array:
 
 
 class MMSEEqualizer(Modulated):
-    """The exact, time-varying MMSE equalizer with priors, for n symbols that came through W taps.
+    r"""The exact, time-varying linear MMSE equalizer with a priori information.
 
-    Each symbol gets a filter of its own, made from the variances of its neighbours once their means
-    are cancelled. Its output, taken as Gaussian, is demapped exactly. See Tuechler, Singer and
-    Koetter, "Minimum mean squared error equalization using a priori information".
+    The priors give each symbol a mean $m_j$ and a variance $v_j$. Symbol $i$, with the channel response $h_i$, gets its
+    own filter, which is applied once the other symbols' means are cancelled:
 
-    With `window=(before, after)`, symbol i uses the samples i - before to i + after. The default is
-    (7, W + 7). With `window=None` it uses the whole block, which is both better and faster.
+    $$
+    \hat x_i = \frac{f_i^H (y - \sum_{j \ne i} h_j m_j)}{f_i^H h_i}, \qquad
+    f_i = (N_0 I + \sum_{j \ne i} v_j h_j h_j^H)^{-1} h_i
+    $$
 
-    For real symbols, such as BPSK, pass `widely_linear=True`, which filters the real and the imaginary part
-    apart. The strictly linear filter takes real interference for half as strong as it is, and on a hard
-    channel its LLRs are then so bold that a turbo loop goes astray. It is the default, as in the papers, so a
-    loop over real symbols gets a warning unless it chooses. Complex symbols are not affected.
+    The error of $\hat x_i$ is taken as Gaussian with the variance $1 / f_i^H h_i$, and the demapping is exact.
 
-    In a turbo loop, pass `check_priors=True`. A prior that is nearly certain but wrong leaves interference that
-    the filter does not expect, and at a high SNR such errors multiply with each iteration. The check raises the
-    variances of the symbols around which the residual, samples - taps * means, has several times its expected
-    power. The default, False, gives the textbook's values.
+    The taps may vary within a block, in equal steps of at least one symbol: symbol $i$ reaches sample $i + t$ through
+    tap $t$ of its own step. `chips` are the rotations of a scrambler or of pi/2-BPSK, as `Spreader(1)` applies them.
+    The LLRs refer to the symbols before their rotation.
 
-    `chips` are known rotations, such as those of a scrambler or of pi/2-BPSK, which `Spreader(1)` applies. The prior
-    and the LLRs refer to the symbols before their rotation.
+    Source: Tuechler, Singer and Koetter, "Minimum mean squared error equalization using a priori information" (2002).
 
-    The taps may move within a block, as in `MovingFIR`: in `steps` equal steps, up to one for each symbol. Symbol i
-    reaches sample i + t through tap t of its own step.
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        window: With (before, after), symbol i uses the samples i - before to i + after. "auto" is (7, W + 7). None uses
+            the whole block, which is both better and faster.
+        widely_linear: Whether real symbols, such as BPSK, get a filter on the real and imaginary parts of the samples.
+            Pass True for them: the papers' strictly linear filter underestimates real interference by half, so on a
+            severe channel its LLRs are overconfident and a turbo loop diverges. None is strictly linear, with a warning
+            in a loop over real symbols. Complex symbols are not affected.
+        check_priors: Whether to raise the variances of symbols around which the residual has over four times its
+            expected power. Pass True in a turbo loop: a confident but wrong prior leaves unexpected interference, and
+            at a high SNR such errors multiply with each iteration. False gives the textbook's values.
 
-        samples    (..., n + W - 1), the full convolution
-        taps       (W,), (..., W), or (..., blocks steps, W) for samples (..., blocks, n + W - 1)
-        noise_var  one number, or one for each frame, block or sample
-        prior      (..., m n), for m bits in a symbol
-        chips      (n,), (blocks, n) or (..., n), of magnitude 1: each symbol was sent times its chip
-        returns    (..., m n) extrinsic LLRs
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., n + W - 1).
+        taps: (W,) or (..., W). Taps that vary within a block are (..., blocks x steps, W), as in `MovingFIR`.
+        noise_var: One number, or one for each frame, block or sample.
+        prior: The a priori LLRs, (..., m n) for m bits in a symbol.
+        chips: Known rotations of magnitude 1 that multiplied the symbols, (n,), (blocks, n) or (..., n).
 
-    >>> MMSEEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=0.1) > 0
-    array([ True, False])
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.MMSEEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=1.0).round(1)
+        array([ 3.7, -3.7], dtype=float32)
     """
 
     window: Window = "auto"
@@ -195,20 +205,46 @@ class MMSEEqualizer(Modulated):
 
 
 class AverageEqualizer(MMSEEqualizer):
-    """The MMSE equalizer with one filter for each block, made for the mean of the block's variances.
+    r"""The linear MMSE equalizer with one filter for each block, designed for the mean a priori variance.
 
-    Its time grows with the number of taps, not with its square. Only the filter is an approximation: each
-    output's variance is computed from the actual priors. The ports are those of `MMSEEqualizer`.
+    For the prior means $m$, their block's mean variance $\bar v$, and a window's convolution matrix $H$ with the
+    symbol's own column $h$,
 
-    It has no widely linear form, so for real symbols `check_priors=True` also removes the overconfidence of the
-    strictly linear filter: the variance is then that of the output's real part.
+    $$
+    \hat x_i = m_i + \frac{f^H (y - H m)}{f^H h}, \qquad f = (N_0 I + \bar v H H^H)^{-1} h.
+    $$
 
-    One filter cannot follow taps or noise that change within a block, and one for each step would cost more than the
-    exact equalizer. With those it is therefore `MMSEEqualizer`, over the whole block unless a `window` is given, and
-    widely linear with `check_priors=True`.
+    The time grows with the number of taps, not with its square. Only the filter is an approximation: each output's
+    variance is computed from the actual priors.
 
-    >>> AverageEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=0.1) > 0
-    array([ True, False])
+    One filter cannot follow taps or noise that vary within a block, and one for each step would cost more than the
+    exact equalizer. For such inputs this block is `MMSEEqualizer`, over the whole block unless a `window` is given, and
+    widely linear if `check_priors` is set.
+
+    Source: Tuechler, Singer and Koetter, "Minimum mean squared error equalization using a priori information" (2002).
+
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        window: With (before, after), symbol i uses the samples i - before to i + after. "auto" is (7, W + 7).
+        widely_linear: Must not be True, since there is no widely linear form.
+        check_priors: Whether to raise the variances of priors that the samples contradict, as `MMSEEqualizer` does.
+            Pass True in a turbo loop. For real symbols it also removes the strictly linear filter's overconfidence, by
+            using the variance of the output's real part.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., n + W - 1).
+        taps: (W,) or (..., W). Taps that vary within a block are (..., blocks x steps, W), as in `MovingFIR`.
+        noise_var: One number, or one for each frame, block or sample.
+        prior: The a priori LLRs, (..., m n) for m bits in a symbol.
+        chips: Known rotations of magnitude 1 that multiplied the symbols, (n,), (blocks, n) or (..., n).
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.AverageEqualizer("bpsk")([1.0, -0.5, -0.5], taps=[1.0, 0.5], noise_var=1.0).round(1)
+        array([ 3.3, -3.3], dtype=float32)
     """
 
     _is_averaged = True

@@ -39,9 +39,33 @@ class _Combiner(CellBlock):
 
 
 class Rake(_Combiner):
-    """Correlates each symbol's fingers with the slot's `taps` (..., slots, branches, span).
+    r"""The RAKE receiver, which combines each symbol's fingers by maximum ratio combining.
 
-    It gives what a `Demapper` takes: unbiased `symbols` (..., slots, data), and their `noise_var` (..., slots).
+    For a symbol's fingers $f$ and its slot's taps $h$, over all branches and delays,
+
+    $$
+    \hat x = \frac{h^H f}{h^H h}.
+    $$
+
+    Source: Price and Green, "A communication technique for multipath channels" (1958).
+
+    Args:
+        cell: The `Cell`, which gives the spreading factor and the number of pilots.
+
+    Inputs:
+        fingers: The output of `FingerBank`, (..., slots, symbols, branches, span).
+        taps: The true or estimated taps, (..., slots, branches, span).
+
+    Outputs:
+        symbols: The unbiased estimates of the data symbols, for a `Demapper`, (..., slots, data).
+        noise_var: Their variance, measured on the frame's pilots as if the taps were exact, (..., slots).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> taps, sent = np.array([[[1.0, 0.5]]]), np.arange(10).reshape(1, 10, 1, 1)  # Four pilots come first.
+        >>> tb.Rake(tb.Cell([256]))(sent * taps, taps).symbols.real.round(1)
+        array([[4., 5., 6., 7., 8., 9.]], dtype=float32)
     """
 
     def compute(self, fingers: tg.Samples, taps: tg.Taps) -> Combined:
@@ -50,12 +74,40 @@ class Rake(_Combiner):
 
 
 class ChipEqualizer(_Combiner):
-    """The linear MMSE estimate of the cell's chips, despread. It restores the codes' orthogonality.
+    r"""The chip-level linear MMSE equalizer, which restores the orthogonality of the downlink's codes.
 
-    The filter is R^-1 h for the slot's `taps` h, and its covariance R, `sample_cov` from `SlotCovariance`.
-    So it is told no power, and suppresses other cells too. As it is fixed within a slot, it commutes
-    with despreading, and is applied to the fingers. `loading` times R's mean diagonal is added to R,
-    which two samples a chip leave nearly singular. The outputs are those of `Rake`.
+    Its filter is fixed within a slot, so it commutes with despreading and is applied to each symbol's fingers $f$. For
+    the slot's taps $h$ and the covariance $R$ of its samples,
+
+    $$
+    \hat x = \frac{w^H f}{w^H h}, \qquad w = (R + \delta I)^{-1} h.
+    $$
+
+    It needs neither the cell's power nor the noise variance, and it suppresses other cells too.
+
+    Source: Krauss, Zoltowski and Leus, "Simple MMSE equalizers for CDMA downlink to restore chip sequence: comparison
+    to zero-forcing and RAKE" (2000).
+
+    Args:
+        cell: The `Cell`, which gives the spreading factor and the number of pilots.
+        loading: $\delta$ as a fraction of the mean diagonal of $R$, which is nearly singular at two samples per chip.
+
+    Inputs:
+        fingers: The output of `FingerBank`, (..., slots, symbols, branches, span).
+        taps: The true or estimated taps, (..., slots, branches, span).
+        sample_cov: The output of `SlotCovariance`, (..., slots, size, size), where size is branches times span.
+
+    Outputs:
+        symbols: The unbiased estimates of the data symbols, for a `Demapper`, (..., slots, data).
+        noise_var: Their variance, measured on the frame's pilots as if the taps were exact, (..., slots).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> taps, sent = np.array([[[1.0, 0.5]]]), np.arange(10).reshape(1, 10, 1, 1)  # Four pilots come first.
+        >>> fingers = sent * taps + [0, 3]  # The second finger has strong interference.
+        >>> tb.ChipEqualizer(tb.Cell([256]))(fingers, taps, [np.diag([1.0, 1000.0])]).symbols.real.round(1)
+        array([[4., 5., 6., 7., 8., 9.]], dtype=float32)
     """
 
     loading: float = 0.01

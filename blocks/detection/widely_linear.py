@@ -13,10 +13,45 @@ from turbograph.engine.messages import Array
 
 
 class WidelyLinearDetector(MultiuserDetector):
-    """A `MultiuserDetector` that filters the real and the imaginary part of the samples as branches of their own.
+    r"""A `MultiuserDetector` that filters the real and imaginary parts of the samples as separate branches.
 
-    Real symbols, such as BPSK, so get twice the dimensions in which to avoid each other. Complex symbols
-    are taken as circular, and then the linear detector is already the best widely linear one.
+    For real symbols $x$, such as BPSK, with the signatures $S$, the model becomes
+
+    $$
+    \mathrm{Re} \, y = (\mathrm{Re} \, S) x + \mathrm{Re} \, w, \qquad
+    \mathrm{Im} \, y = (\mathrm{Im} \, S) x + \mathrm{Im} \, w,
+    $$
+
+    which doubles the dimensions in which interference can be suppressed. Complex symbols are taken as circular, and
+    then the linear detector is already the best widely linear one.
+
+    Source: Picinbono and Chevalier, "Widely linear estimation with complex data" (1995).
+
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        spreading: The number of chips in a symbol.
+        window: The symbol intervals (before, after) a symbol's own that its filter uses, "auto" for the channel and 7
+            chips on each side, or None for the whole block.
+        check_priors: Whether to raise the variances of priors that the samples contradict, as `MMSEEqualizer` does.
+            Pass True in a turbo loop.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., branches, n spreading + W - 1).
+        taps: (branches, streams, W) or (..., branches, streams, W).
+        noise_var: One number, or one for each frame or block.
+        prior: The a priori LLRs, (..., streams, m n) for m bits in a symbol.
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., streams, m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> taps = [[[1], [1j]]]  # Two users in quadrature at one antenna.
+        >>> tb.WidelyLinearDetector("bpsk")([[1 - 1j]], taps, noise_var=0.1).round(1)
+        array([[ 40.],
+               [-40.]], dtype=float32)
     """
 
     def _estimate(self, samples: Array, taps: Array, chips: Array, known: tg.SoftSymbols) -> tuple[Array, Array]:
@@ -26,14 +61,47 @@ class WidelyLinearDetector(MultiuserDetector):
 
 
 class AlamoutiDetector(MultiuserDetector):
-    """The MMSE detector with priors for users that each send through an `AlamoutiEncoder` and a `Spreader`.
+    """The MMSE detector with a priori information for users with an `AlamoutiEncoder` and a `Spreader`.
 
-    Taps and chips have two streams for each user, and the prior and the LLRs have one. `window` counts pairs
-    of symbols. The detector is widely linear, as it must be once echoes mix complex symbols with their conjugates.
+    A user's two antennas, with the signatures $s_1$ and $s_2$ in a pair's first interval and $s_1'$ and $s_2'$ in its
+    second, send the symbols $a$ and $b$ as
 
-    With `stacked=True`, real symbols on real chips get (51) of Buzzi, "Multipass channel estimation and joint
-    multiuser detection and equalization for MIMO long-code DS/CDMA systems", in place of a window: a linear filter
-    on the two intervals from a pair's first symbol on, and on the conjugate of the two from its second.
+    $$
+    s_1 a + s_2 b - s_1' b^* + s_2' a^*.
+    $$
+
+    Multipath mixes the symbols with their conjugates, so the detector is widely linear: it is `MultiuserDetector` for
+    the real and imaginary parts of $a$ and $b$. The taps and chips have two streams for each user.
+
+    Source: Alamouti, "A simple transmit diversity technique for wireless communications" (1998); for `stacked`, Buzzi,
+    "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code DS/CDMA systems"
+    (2006), equation (51).
+
+    Args:
+        constellation: The symbols' `Constellation`, or its name.
+        spreading: The number of chips in a symbol.
+        window: As in `MultiuserDetector`, but counted in pairs of symbols.
+        stacked: Whether to use Buzzi's linear filter, for real symbols on real chips and without a `window`. It takes
+            the two intervals from a pair's first symbol on, and the conjugate of the two from its second.
+        check_priors: Whether to raise the variances of priors that the samples contradict, as `MMSEEqualizer` does.
+            Pass True in a turbo loop.
+
+    Inputs:
+        samples: The full convolution of n symbols with W taps, (..., branches, n spreading + W - 1).
+        taps: (branches, streams, W) or (..., branches, streams, W).
+        noise_var: One number, or one for each frame or block.
+        prior: The a priori LLRs, (..., users, m n) for m bits in a symbol.
+        chips: The spreading codes, (streams, length) or (..., streams, length), as `Spreader` takes them.
+        noise_cov: The noise covariance in place of `noise_var`, (branches, branches) or (..., branches, branches).
+
+    Outputs:
+        extrinsic: The extrinsic LLRs, (..., users, m n).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> first, second = tb.AlamoutiEncoder()([[1, -1]])
+        >>> tb.AlamoutiDetector("bpsk")([first + 0.5 * second], taps=[[[1], [0.5]]], noise_var=1.0).round(1)
+        array([[ 5., -5.]], dtype=float32)
     """
 
     stacked: bool = False

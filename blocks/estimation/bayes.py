@@ -1,4 +1,4 @@
-"""A channel estimator that is told neither a rank nor the noise: it learns both from the frame."""
+"""A channel estimator that needs neither the channel's rank nor the noise variance."""
 
 import functools
 import math
@@ -20,8 +20,8 @@ from turbograph.engine.messages import Array
 from turbograph.errors import warn
 
 FEW_UNKNOWNS = 128  # With more, and no symbols, the samples at the training's edges are not worth a solve of their own.
-FALSE_ALARM = 1e-12  # For each frame, of the warning that a guard is not silent.
-LEAST_NOISE = 1e-10  # Of the samples' power.
+FALSE_ALARM = 1e-12  # The probability, for each frame, of a false warning that a guard is not silent.
+LEAST_NOISE = 1e-10  # Relative to the samples' power.
 
 
 class Learned(NamedTuple):
@@ -33,21 +33,47 @@ class Learned(NamedTuple):
 
 
 class BayesEstimator(JointEstimator):
-    """Estimates `span` taps and the noise from a frame of bursts, for one antenna or for users at an array.
+    r"""Estimates the taps and the noise from a frame of bursts, for one antenna or for users at an array.
 
-    The noise is what the training leaves unexplained. The taps are then fitted to all samples, each weighted,
-    in each spatial direction, by how much the uncertain symbols disturb it. Last, they are shrunk towards
-    the directions and delays that the frame's blocks share, each by as much as it stands out of the noise.
-    The detector gets the noise together with the error that remains, so that its LLRs are not too bold.
+    It needs neither the channel's rank nor the noise variance. The noise is measured on the training's residual, and
+    whitened. In each spatial direction the taps are then fitted to all samples by weighted least squares, for symbols
+    with the means $m$ and variances $v$, and a first estimate $P_t$ of the taps' powers:
 
-    Where the guard outlasts the channel, the first samples of a burst count too, and it warns if they show no silence.
+    $$
+    \hat h = \arg\min_h \sum_n \frac{|y_n - \sum_t h_t m_{n-t}|^2}{1 + \sum_t P_t v_{n-t}}
+    $$
 
-        samples    (..., blocks, time), or (..., blocks, branches, time) for bursts with a row of training for each user
-        symbols    what the decoders know of the data, shaped as before `Spreader(spreading)` and `Framer`
-        chips      as `Spreader` takes them
-        taps       (..., blocks, span), or (..., blocks, branches, users, span)
-        noise_var  (...), without branches
-        noise_cov  (..., branches, branches), with them
+    Finally, the taps are shrunk towards the spatial and temporal subspaces that the frame's blocks share, with a gain
+    for each eigenvector that depends on its SNR. The noise output includes the remaining estimation error, so that the
+    detector's LLRs are not overconfident. If the guard outlasts the channel, the first samples of each burst are used
+    too, and a warning is given if they show that no silence came before.
+
+    Source: the method is this project's own. It extends Nicoli and Spagnolini, "Subspace methods for space-time
+    processing" (2005), with the rule of Gavish and Donoho, "Optimal shrinkage of singular values" (2017).
+
+    Args:
+        burst: The format of the bursts, with one training sequence, or with a row of training for each user.
+        span: The number of taps from a user to an antenna.
+        spreading: The number of chips in a symbol. Above 1, the bursts need a row of training for each user.
+
+    Inputs:
+        samples: The received bursts, (..., blocks, time), or (..., blocks, branches, time) with rows of training.
+        symbols: The soft data symbols, shaped as before `Spreader(spreading)` and `Framer`.
+        chips: The spreading codes, (users, length) or (..., users, length), as `Spreader` takes them.
+
+    Outputs:
+        taps: (..., blocks, span), or (..., blocks, branches, users, span) with rows of training.
+        noise_var: The noise variance of each frame, (...). It is None with rows of training.
+        noise_cov: The noise covariance, (..., branches, branches). It is None without rows of training.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat(tb.zadoff_chu(7), data=20, guard=1, blocks=4)
+        >>> sent = tb.Framer(burst)(np.ones((4, 20)))
+        >>> samples = tb.AWGN(1e-4)(tb.FIR(tail=False)(sent, [1.0, 0.5]), seed=0)
+        >>> tb.BayesEstimator(burst, span=2)(samples).taps[0].real.round(1)
+        array([1. , 0.5], dtype=float32)
     """
 
     _precision = np.complex128
@@ -61,10 +87,10 @@ class BayesEstimator(JointEstimator):
         _ = self._gram
 
     def _require_branches(self, branches: int) -> None:
-        """Refuse a number of antennas whose noise the training cannot show."""
+        """Refuse a number of antennas whose noise cannot be estimated from the training."""
         if self._freedom < branches:
             raise tg.InputError(
-                "the training is too short to show both the channel and the noise: blocks x (training samples - "
+                "the training is too short to estimate both the channel and the noise: blocks x (training samples - "
                 f"unknown taps) must be at least the antennas, but {self.burst.blocks} x "
                 f"({max(self._clean, 0)} - {self._unknowns}) < {branches}"
             )
@@ -78,8 +104,8 @@ class BayesEstimator(JointEstimator):
     ) -> Learned:
         burst, is_flat = self.burst, self.burst.streams is None
         self._require_bursts("samples", samples, burst.length - burst.guard, inner=() if is_flat else (None,))
-        heard = samples[..., None, :] if is_flat else samples
-        leading, frames = heard.shape[:-3], heard.reshape(-1, *heard.shape[-3:])
+        received = samples[..., None, :] if is_flat else samples
+        leading, frames = received.shape[:-3], received.reshape(-1, *received.shape[-3:])
         self._require_branches(frames.shape[2])
         known, power = self._known(leading, symbols, chips)
         pieces = [piece for piece in burst._pieces if symbols is not None or not piece.is_data]

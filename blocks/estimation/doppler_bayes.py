@@ -55,7 +55,9 @@ class DopplerBayesEstimator(CellBlock):
         ((30, 2, 4), 1.0)
     """
 
-    _empty: ClassVar[float] = 1e-3  # Of the samples' largest eigenvalue: directions below it lie outside the band.
+    _empty: ClassVar[float] = (
+        1e-3  # Relative to the samples' largest eigenvalue: directions below it lie outside the band.
+    )
 
     def compute(self, fingers: tg.Samples, sample_cov: tg.Values) -> tg.Taps:
         from scipy.fft import dct, idct  # Slow to import.

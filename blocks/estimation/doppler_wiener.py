@@ -14,7 +14,7 @@ from turbograph.engine.messages import Array
 from turbograph.errors import require_count
 
 MAX_SLOTS = 2400  # The correlation over the slots is diagonalized as a dense matrix.
-_ROUNDING = 1e-12  # Of the largest eigenvalue.
+_ROUNDING = 1e-12  # Relative to the largest eigenvalue.
 
 
 class DopplerWienerEstimator(tg.Block):

@@ -1,14 +1,6 @@
 """The estimators of Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels".
 
-Equation numbers are that paper's. All estimators here have the same ports:
-
-    samples    (..., blocks, time), received bursts
-    noise_var  one number, or one for each frame
-    symbols    (..., blocks, data), what the decoder knows of the data; without them, training alone is used
-    returns    (..., blocks, span) taps
-
-They leave out the samples where a run of training and the data overlap. A probe of fewer than span symbols counts
-as data that are certain.
+Equation numbers are that paper's.
 """
 
 import functools
@@ -31,7 +23,7 @@ from turbograph.engine.messages import Array
 from turbograph.errors import require_choice, require_count, require_number
 
 Method = Literal["ml", "ls", "mixing"]
-WORST_CONDITION = 1e5  # Of the training's Gram matrix: single precision keeps two digits of the taps there.
+WORST_CONDITION = 1e5  # At this condition number of the Gram matrix, single precision keeps two digits of the taps.
 MAX_UNKNOWNS = 2048
 MAX_TRAINING_MATRIX = 20_000_000
 
@@ -64,7 +56,7 @@ def training_gram(runs: Sequence[Array], span: int) -> Array:
 
 
 def run_equations(runs: Sequence[Run], samples: Array, span: int) -> NormalEquations:
-    """Those of flat `samples` (..., time), summed over the `runs`."""
+    """The normal equations of flat `samples` (..., time), summed over the `runs`."""
     leading = samples.shape[:-1]
     symbols = (np.broadcast_to(run.values, (*leading, run.values.shape[-1]))[..., None, :] for run in runs)
     parts = (
@@ -137,11 +129,44 @@ class _MLEstimator(_Estimator):
 
 
 class SingleBlockEstimator(_MLEstimator):
-    """Estimates `span` taps from each burst by itself. Without symbols, it is least squares on the training.
+    r"""Estimates the taps of each burst separately, from its training and its soft data symbols.
 
-    With the method "ls" (SB-LS, equation 6), the symbols' means serve as more training. "ml" (SB-ML, 13)
-    weights them by 1 / (1 + mean variance * energy / noise_var); `energy` is E|h|^2, measured in each
-    frame unless given. "mixing" (SB-M, 8) minimizes the expected squared error, and is biased towards zero.
+    With the convolution matrices $X_t$ of the training and $X_d$ of the data symbols' means, the estimate is
+
+    $$
+    \hat h = (X_t^H X_t + \gamma X_d^H X_d)^{-1} (X_t^H y_t + \gamma X_d^H y_d).
+    $$
+
+    Without symbols, this is least squares on the training. Samples that depend on both a run of training and the data
+    are left out. A probe of fewer than `span` symbols counts as data with zero variance.
+
+    Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
+    comparison" (2005), equations (6), (8) and (13).
+
+    Args:
+        burst: The format of the bursts, with one training sequence.
+        span: The number of taps.
+        method: "ml" (SB-ML) has $\gamma = 1 / (1 + \bar v E \|h\|^2 / N_0)$, for the frame's mean symbol variance
+            $\bar v$. "ls" (SB-LS) has $\gamma = 1$. "mixing" (SB-M) also adds the symbols' variances to the matrix's
+            diagonal, which minimizes the expected squared residual and biases the estimate towards zero.
+        energy: The channel's mean energy $E \|h\|^2$. None measures it in each frame.
+
+    Inputs:
+        samples: The received bursts, (..., blocks, time).
+        noise_var: One number, or one for each frame.
+        symbols: The soft data symbols, (..., blocks, data). Without them, only the training is used.
+
+    Outputs:
+        taps: The estimate for each burst, (..., blocks, span).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat(tb.zadoff_chu(7), data=20, guard=1, blocks=4)
+        >>> sent = tb.Framer(burst)(np.ones((4, 20)))
+        >>> samples = tb.AWGN(1e-4)(tb.FIR(tail=False)(sent, [1.0, 0.5]), seed=0)
+        >>> tb.SingleBlockEstimator(burst, span=2)(samples, noise_var=1e-4)[0].real.round(1)
+        array([1. , 0.5], dtype=float32)
     """
 
     method: Method = "ml"
@@ -154,7 +179,7 @@ class SingleBlockEstimator(_MLEstimator):
         if self.method == "ml":
             return super()._joined(training, data)
         gram, matched = training.plus(data.equations)
-        if self.method == "mixing":  # E[X'X] exactly. The printed Nd I in its place costs 3.9 dB with certain data.
+        if self.method == "mixing":  # E[X'X] exactly. The printed Nd I in its place costs 3.9 dB with known data.
             for _, variance in self.burst._data_runs(
                 self.span, data.symbols.variance, np.zeros(self.burst._counts[0], "f")
             ):
@@ -164,11 +189,44 @@ class SingleBlockEstimator(_MLEstimator):
 
 
 class CombiningEstimator(_Estimator):
-    """SB-C, equations 9 to 11: the unbiased mix of a training estimate and a data estimate with the least variance.
+    r"""Combines a training-based and a data-based estimate of each burst's taps (SB-C).
 
-    The mix needs the product of soft and true symbols, for which the paper takes Nd (1 - 2 e) b I, with
-    b the bits' mean reliability and e their error probability. Here e = (1 - b) / 2, as consistent LLRs
-    imply. Beyond QPSK, b is the soft symbols' mean |Re| + |Im| over that of the constellation.
+    The unbiased combination with the least variance depends on the product $X_d^H X$ of the soft and the true data
+    symbols. As in the paper, this is approximated by $N_d (1 - 2 \epsilon) b I$ at unit symbol energy, for $N_d$ data
+    samples and bits with the mean reliability $b$ and the error probability $\epsilon$. Consistent LLRs imply
+    $\epsilon = (1 - b) / 2$, so with the soft symbols' mean power $P$,
+
+    $$
+    \hat h = (X_t^H X_t + w N_d b^2 I)^{-1} (X_t^H y_t + w X_d^H y_d), \qquad w = b^2 / P.
+    $$
+
+    Beyond QPSK, $b$ is the soft symbols' mean of $|\mathrm{Re}| + |\mathrm{Im}|$, divided by that of the constellation.
+    The samples are those that `SingleBlockEstimator` uses.
+
+    Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
+    comparison" (2005), equations (9) to (11).
+
+    Args:
+        burst: The format of the bursts, with one training sequence.
+        span: The number of taps.
+        constellation: The data's `Constellation`, or its name.
+
+    Inputs:
+        samples: The received bursts, (..., blocks, time).
+        noise_var: One number, or one for each frame.
+        symbols: The soft data symbols, (..., blocks, data). Without them, only the training is used.
+
+    Outputs:
+        taps: The estimate for each burst, (..., blocks, span).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat(tb.zadoff_chu(7), data=20, guard=1, blocks=4)
+        >>> sent = tb.Framer(burst)(np.ones((4, 20)))
+        >>> samples = tb.AWGN(1e-4)(tb.FIR(tail=False)(sent, [1.0, 0.5]), seed=0)
+        >>> tb.CombiningEstimator(burst, span=2)(samples, noise_var=1e-4)[0].real.round(1)
+        array([1. , 0.5], dtype=float32)
     """
 
     constellation: str | Constellation = "qpsk"
@@ -195,9 +253,43 @@ class CombiningEstimator(_Estimator):
 
 
 class MultiBlockEstimator(_MLEstimator):
-    """MB-ML, equations 14 and 15: the SB-ML estimates of a frame, projected onto their common subspace.
+    r"""Projects the single-block estimates of a frame onto their common subspace (MB-ML).
 
-    `rank` is the number of resolvable paths, or "mdl" to estimate it in each frame.
+    The paths' delays stay the same while their amplitudes fade, so the taps of all bursts lie in one subspace. With the
+    SB-ML estimates of `SingleBlockEstimator`, and the frame's mean $R$ of their Gram matrices,
+
+    $$
+    \hat h = R^{-1/2} \, P \, R^{1/2} \, \hat h_{SB},
+    $$
+
+    where $P$ projects onto the `rank` leading eigenvectors of the sample covariance of $R^{1/2} \hat h_{SB}$.
+
+    Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
+    comparison" (2005), equations (14) and (15); for MDL, Wax and Kailath, "Detection of signals by information
+    theoretic criteria" (1985).
+
+    Args:
+        burst: The format of the bursts, with one training sequence.
+        span: The number of taps.
+        rank: The number of resolvable paths, up to `span`, or "mdl" to estimate it in each frame.
+        energy: The channel's mean energy $E \|h\|^2$. None measures it in each frame.
+
+    Inputs:
+        samples: The received bursts, (..., blocks, time).
+        noise_var: One number, or one for each frame.
+        symbols: The soft data symbols, (..., blocks, data). Without them, only the training is used.
+
+    Outputs:
+        taps: The estimate for each burst, (..., blocks, span).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat(tb.zadoff_chu(7), data=20, guard=1, blocks=4)
+        >>> sent = tb.Framer(burst)(np.ones((4, 20)))
+        >>> samples = tb.AWGN(1e-4)(tb.FIR(tail=False)(sent, [1.0, 0.5]), seed=0)
+        >>> tb.MultiBlockEstimator(burst, span=2, rank=1)(samples, noise_var=1e-4)[0].real.round(1)
+        array([1. , 0.5], dtype=float32)
     """
 
     rank: int | Literal["mdl"] = "mdl"
@@ -214,7 +306,44 @@ class MultiBlockEstimator(_MLEstimator):
 
 
 class TrueSubspaceEstimator(_MLEstimator):
-    """MB-ML told the channel's `profile`, and so its true subspace: the limit of infinitely many blocks."""
+    r"""Projects each single-block estimate onto the channel's true subspace.
+
+    This is the limit of `MultiBlockEstimator` for infinitely many blocks, and so a bound rather than a practical
+    receiver. With the frame's mean Gram matrix $R$,
+
+    $$
+    \hat h = R^{-1/2} \, P \, R^{1/2} \, \hat h_{SB},
+    $$
+
+    where $P$ projects onto the range of $R^{1/2} R_h$, for the profile's covariance $R_h$.
+
+    Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
+    comparison" (2005), equation (14) and section IV.
+
+    Args:
+        burst: The format of the bursts, with one training sequence.
+        span: The number of taps.
+        profile: The true channel profile, or its name. It must have `span` taps.
+        energy: The channel's mean energy $E \|h\|^2$. None measures it in each frame.
+
+    Inputs:
+        samples: The received bursts, (..., blocks, time).
+        noise_var: One number, or one for each frame.
+        symbols: The soft data symbols, (..., blocks, data). Without them, only the training is used.
+
+    Outputs:
+        taps: The estimate for each burst, (..., blocks, span).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat(tb.zadoff_chu(7), data=20, guard=1, blocks=4)
+        >>> sent = tb.Framer(burst)(np.ones((4, 20)))
+        >>> samples = tb.AWGN(1e-4)(tb.FIR(tail=False)(sent, [1.0, 0.5]), seed=0)
+        >>> estimator = tb.TrueSubspaceEstimator(burst, span=2, profile=tb.FixedTaps([1.0, 0.5]))
+        >>> estimator(samples, noise_var=1e-4)[0].real.round(1)
+        array([1. , 0.5], dtype=float32)
+    """
 
     profile: str | Multipath | FixedTaps
 

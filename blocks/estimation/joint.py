@@ -44,7 +44,9 @@ class JointEstimator(BurstBlock):
         super().check()
         require_count("span", self.span, limit=MAX_TAPS)
         if self.burst.field_length % require_count("spreading", self.spreading, limit=MAX_FACTOR):
-            raise tg.InputError(f"a data field of {self.burst.field_length} chips is no multiple of {self.spreading}")
+            raise tg.InputError(
+                f"a data field of {self.burst.field_length} chips is not a multiple of {self.spreading}"
+            )
 
     def _require_link(self, link: Mapping[str, Any]) -> None:
         self._require_branches(link.get("antennas", 1))

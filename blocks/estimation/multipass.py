@@ -21,8 +21,8 @@ from turbograph.engine.messages import Array
 from turbograph.errors import require_count, require_number
 
 SEGMENT = 1024  # Chips that are correlated at once: they stay in the cache, so time is linear in the frame's length.
-LOADING = 1e-5  # Of the Gram matrix's diagonal. Antennas that share a code now and then draw the same training too.
-SPARED = 0.02  # Of the mean variance, kept for each tap, so that one which was missed can still be found.
+LOADING = 1e-5  # Relative to the Gram matrix's diagonal. Antennas that share a code may draw the same training too.
+SPARED = 0.02  # The share of the mean variance that each tap keeps, so that a missed tap can still be found.
 MAX_ROUNDS = 1000
 
 
@@ -70,7 +70,7 @@ class MultipassEstimator(tg.Block):
         training: The chips that `Preamble` sent, (..., streams, length).
         noise_var: One number, or one for each frame.
         symbols: Soft or hard decisions on the data, (..., streams, n). Without them only the training is used.
-        chips: Of the data, as `Spreader(spreading)` takes them.
+        chips: The data's spreading codes, as `Spreader(spreading)` takes them.
 
     Outputs:
         taps: (..., branches, streams, span).
@@ -136,8 +136,8 @@ class MultipassEstimator(tg.Block):
         return Estimated(taps.reshape(*samples.shape[:-1], streams, self.span), np.array(noise))
 
     def _fit(self, frame: _Frame) -> tuple[Array, Array]:
-        trained, heard = self._equations(frame)
-        equations = trained if heard is None else trained.plus(heard)
+        trained, from_data = self._equations(frame)
+        equations = trained if from_data is None else trained.plus(from_data)
         diagonal = np.einsum("...ii->...i", equations.gram)
         diagonal += LOADING * diagonal.real.mean(axis=-1)[..., None]
         return equations.solve(), frame.noise_var
@@ -185,7 +185,7 @@ class GradientEstimator(MultipassEstimator):
         training: The chips that `Preamble` sent, (..., streams, length).
         noise_var: One number, or one for each frame.
         symbols: Soft or hard decisions on the data, (..., streams, n). Without them only the training is used.
-        chips: Of the data, as `Spreader(spreading)` takes them.
+        chips: The data's spreading codes, as `Spreader(spreading)` takes them.
 
     Outputs:
         taps: (..., branches, streams, span).
@@ -219,8 +219,8 @@ class GradientEstimator(MultipassEstimator):
 
         That eigenvalue is Marchenko and Pastur's. It is large for the first symbols, where an error may grow.
         """
-        heard = np.minimum(np.arange(1, -(-length // self.spreading) + 1) * self.spreading, length)
-        largest = (1 + np.sqrt(unknowns / heard)) ** 2
+        received = np.minimum(np.arange(1, -(-length // self.spreading) + 1) * self.spreading, length)
+        largest = (1 + np.sqrt(unknowns / received)) ** 2
         stable, diverging = 0.0, 2 / largest[-1]
         for _ in range(30):
             step = (stable + diverging) / 2
@@ -276,7 +276,7 @@ class SoftMultipassEstimator(MultipassEstimator):
         training: The chips that `Preamble` sent, (..., streams, length).
         noise_var: One number, or one for each frame.
         symbols: Soft or hard decisions on the data, (..., streams, n). Without them only the training is used.
-        chips: Of the data, as `Spreader(spreading)` takes them.
+        chips: The data's spreading codes, as `Spreader(spreading)` takes them.
 
     Outputs:
         taps: (..., branches, streams, span).
@@ -303,13 +303,13 @@ class SoftMultipassEstimator(MultipassEstimator):
             raise tg.InputError(f"{streams} streams are not users with {self.tx_antennas} antennas each")
 
     def _fit(self, frame: _Frame) -> tuple[Array, Array]:
-        equations, heard = self._equations(frame)
+        equations, from_data = self._equations(frame)
         power, chip_power = (_mean_power(values, 2)[..., None] for values in (frame.samples, frame.training))
         noise = np.maximum(frame.noise_var[..., None], np.maximum(power / HIGHEST_SNR, 1e-30))
         signal = np.maximum(power - noise, 1e-3 * noise)  # In one sample.
-        if heard is not None and frame.symbols is not None:
+        if from_data is not None and frame.symbols is not None:
             missed = frame.symbols.variance.reshape(*noise.shape, -1).mean(axis=-1)
-            equations = equations.plus(heard, (noise / (noise + missed * signal))[..., None])
+            equations = equations.plus(from_data, (noise / (noise + missed * signal))[..., None])
 
         # Variances are those of a tap's part in a sample, and so count the chips' power.
         chip_power, diagonal = np.maximum(chip_power, 1e-30), np.einsum("...ii->...i", equations.gram)

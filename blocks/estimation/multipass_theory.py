@@ -17,15 +17,31 @@ MAX_SYMBOLS = 1_000_000
 
 @dataclass(frozen=True)
 class MultipassTheory:
-    """E|estimate - taps|^2 over all taps of a `channel`, in a frame of `symbols` BPSK symbols, training included.
+    r"""Closed forms for the squared error of `MultipassEstimator`, and the training length that they favour.
 
-    Equation numbers are those of Buzzi, "Multipass channel estimation and joint multiuser detection and
-    equalization for MIMO long-code DS/CDMA systems". With `printed=True` the forms are the paper's, and
-    otherwise they are corrected. Divide by `channel.energy` for the metric `channel_mse`.
+    The error is summed over all taps: divide it by `channel.energy` for the metric `channel_mse`. For $B$ branches with
+    $U$ unknown taps each, and $T$ training symbols of $N$ chips, the training alone gives
 
-    >>> theory = MultipassTheory(AsynchronousTaps(5, 2, 2), symbols=400, noise_var=0.1, printed=True)
-    >>> round(theory.mse(training=15), 3), theory.best_training(), theory.best_training(error_rate=0.01)
-    (0.284, 200, 11)
+    $$
+    E \|\hat h - h\|^2 = \frac{N_0 B U}{N T - U}.
+    $$
+
+    The paper has $N T$ as the denominator. `mse` also covers decision feedback.
+
+    Source: Buzzi, "Multipass channel estimation and joint multiuser detection and equalization for MIMO long-code
+    DS/CDMA systems" (2006), equations (37), (38) and (45) to (48).
+
+    Args:
+        channel: The channel, which gives the numbers of streams, branches, taps and chips in a symbol.
+        symbols: The number of BPSK symbols in a frame, including the training.
+        noise_var: The noise variance $N_0$ of a sample.
+        printed: Whether to use the forms as the paper prints them, rather than the corrected ones.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> theory = tb.MultipassTheory(tb.AsynchronousTaps(5, 2, 2), symbols=400, noise_var=0.1, printed=True)
+        >>> round(theory.mse(training=15), 3), theory.best_training(), theory.best_training(error_rate=0.01)
+        (0.284, 200, 11)
     """
 
     channel: AsynchronousTaps
@@ -42,11 +58,11 @@ class MultipassTheory:
 
     @property
     def least_training(self) -> int:
-        """(20)"""
+        """The fewest training symbols that determine the taps, by equation (20)."""
         return least_training(self.channel.streams, self.channel.span, self.channel.spreading)
 
     def exact_mse(self, training: Array) -> float:
-        """(37), for the chips (streams, length) of one frame's training."""
+        """The exact error for the chips (streams, length) of one frame's training, by equation (37)."""
         chips = number_table("training", training)
         if len(chips) != self.channel.streams:
             raise InputError(f"training has {len(chips)} rows, but the channel has {self.channel.streams} streams")
@@ -54,7 +70,7 @@ class MultipassTheory:
         return float(self.noise_var * self.channel.branches * np.trace(np.linalg.inv(gram)).real)
 
     def mse(self, training: int, error_rate: float | None = None) -> float:
-        """(38) for `training` symbols alone, or (45) once decisions with this `error_rate` are fed back.
+        """The error for `training` symbols alone (38), or once decisions with this `error_rate` are fed back (45).
 
         As printed, both take the inverse of the mean Gram matrix for the mean of its inverse. The correction
         takes the unknowns off the number of samples. (45) also leaves out that wrong decisions are noise.
@@ -64,7 +80,7 @@ class MultipassTheory:
         return float(self._mse(np.array(training), error_rate))
 
     def cost(self, training: int, error_rate: float | None = None) -> float:
-        """(46): the error over the data's share of the frame. As printed, that is (47), or (48) with decisions."""
+        """The error divided by the data's share of the frame (46). The paper prints (47), or (48) with decisions."""
         return self.mse(training, error_rate) / (1 - training / self.symbols)
 
     def best_training(self, error_rate: float | None = None) -> int:

@@ -12,7 +12,7 @@ from turbograph.blocks.framing.burst import BurstFormat
 from turbograph.blocks.simd.memory import as_rows, lane_groups, workspace
 from turbograph.engine.messages import Array
 
-LEAST_NOISE = 1e-5  # Of the samples' power.
+LEAST_NOISE = 1e-5  # Relative to the samples' power.
 LEAST_POWER = 1e-4  # Of a tap, against the noise. Single precision resolves no less.
 ERASED = 1e12  # The noise variance of the samples that fill up a short stretch.
 
@@ -26,7 +26,7 @@ def segment_edges(length: int, span: int, wanted: int) -> Array:
 
 
 class Stretches(NamedTuple):
-    """Runs of a frame's samples, in rising order, each with the number of the segment for which it speaks."""
+    """Runs of a frame's samples, in rising order, each with the number of the segment to which it belongs."""
 
     starts: Array
     lengths: Array
@@ -39,7 +39,7 @@ class Stretches(NamedTuple):
 
     @classmethod
     def known(cls, burst: BurstFormat, edges: Array, span: int) -> "Stretches":
-        """The echo of each run of known symbols. Only a long one is cut, since a part may not tell the taps apart."""
+        """The samples of each run of known symbols. Only a long one is cut, as a part may not resolve the taps."""
         counts = np.convolve(burst._known != 0, np.ones(span))[: burst.length]
         found = []
         for start, stop in np.flatnonzero(np.diff(counts > 0, prepend=False, append=False)).reshape(-1, 2):
@@ -88,7 +88,7 @@ class Observed(NamedTuple):
 
         slope, curvature = scores.sum(axis=1, dtype=float).T[..., None]
         curvature += 1
-        # Where unknown data disturb every sample, noise below its own standard error cannot be told from none.
+        # Where unknown data disturb every sample, noise below its own standard error is indistinguishable from none.
         noise = np.clip(np.maximum(noise + slope / curvature, curvature**-0.5), LEAST_NOISE, 1)
         if np.array_equal(self.places, np.arange(mean.shape[1])):
             return found, noise

@@ -17,7 +17,7 @@ from turbograph.engine.messages import Array
 class Spikes(NamedTuple):
     """What stands behind each sample eigenvalue. Both are zero for one that noise explains."""
 
-    power: Array  # Of the signal, over the noise's.
+    power: Array  # The signal's power, divided by the noise's.
     alignment: Array  # The squared cosine between the sample eigenvector and the true one.
 
     @staticmethod

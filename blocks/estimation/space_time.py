@@ -68,7 +68,7 @@ class SpaceTimeEstimator(JointEstimator):
     Inputs:
         samples: The received bursts, (..., blocks, branches, time).
         symbols: What the decoders know of the data, shaped as before `Spreader(spreading)` and `Framer`.
-        chips: As `Spreader` takes them.
+        chips: The spreading codes, (users, length) or (..., users, length), as `Spreader` takes them.
 
     Outputs:
         taps: (..., blocks, branches, users, span).
@@ -105,7 +105,7 @@ class SpaceTimeEstimator(JointEstimator):
             require_number("forgetting", self.forgetting, 0, 1)
         if self.channel is not None:
             if not isinstance(self.channel, ChannelTaps) or not self.method.startswith("mb"):
-                raise tg.InputError("channel must be a ChannelTaps, and only the MB methods can be told one")
+                raise tg.InputError("channel must be a ChannelTaps, and only the MB methods can use one")
             if (span := len(self.channel._true_signatures()[1])) != self.span:
                 raise tg.InputError(f"span is {self.span}, but the channel has {span} taps")
         require_choice("tracker", self.tracker, get_args(Tracker))

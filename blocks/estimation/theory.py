@@ -43,11 +43,37 @@ def predicted_mse(
     noise_var: float,
     symbol_var: float = 1.0,
 ) -> float:
-    """E|estimate - h|^2 / E|h|^2, for any training sequence, when the data symbols have the mean variance `symbol_var`.
+    r"""Computes the normalized MSE of a single-antenna channel estimator in closed form.
 
-    The forms hold for long data, whose Gram matrix is a multiple of I. "mb-ml" is for the true projector.
-    "sb-c" is for the true product of soft and true symbols, which no receiver has. For "sb-m", the
-    inverse is of Rt + Nd I, where the table misprints the soft symbols' Gram matrix.
+    The forms hold for any training sequence, with the Gram matrix $R_t$, and for $N_d$ data samples that are so many
+    that their Gram matrix is a multiple of $I$. For example, "sb-ml" has
+
+    $$
+    E \|\hat h - h\|^2 = N_0 \, \mathrm{tr} (R_t + \gamma N_d (1 - \bar v) I)^{-1}, \quad
+    \gamma = 1 / (1 + \bar v E \|h\|^2 / N_0).
+    $$
+
+    "mb-ml" assumes the true projector. "sb-c" assumes the true product of the soft and the true symbols, which no
+    receiver has. "sb-m" inverts $R_t + N_d I$, where the paper's table misprints the soft symbols' Gram matrix.
+
+    Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
+    comparison" (2005), Table I.
+
+    Args:
+        estimator: "training", "sb-ls", "sb-m", "sb-c", "sb-ml" or "mb-ml".
+        burst: The format of the bursts.
+        profile: The channel profile, or its name.
+        noise_var: The noise variance $N_0$.
+        symbol_var: The data symbols' mean variance $\bar v$, from 0 (known) to 1 (unknown).
+
+    Returns:
+        The ratio $E \|\hat h - h\|^2 / E \|h\|^2$.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> burst, flat = tb.BurstFormat(tb.zadoff_chu(31), data=69, guard=0), tb.FixedTaps([1.0])
+        >>> [round(tb.predicted_mse("sb-ml", burst, flat, 0.1, symbol_var), 4) for symbol_var in (1.0, 0.0)]
+        [0.0032, 0.001]
     """
     require_choice("estimator", estimator, get_args(Estimator))
     channel = channel_profile(profile)
@@ -79,13 +105,39 @@ def predicted_mse(
 def predicted_array_mse(
     estimator: Method, burst: BurstFormat, channel: ChannelTaps, noise_cov: Array, symbol_var: float = 1.0
 ) -> float:
-    """E|estimate - H|^2 / E|H|^2 for a `SpaceTimeEstimator`, as a mean over users, who each have a mean energy of 1.
+    r"""Computes the normalized MSE of a `SpaceTimeEstimator` in closed form.
 
-    These are Tables 3.1 and 3.2 of Nicoli and Spagnolini. The data are independent chips of the mean variance
-    `symbol_var`, and 1 leaves the training alone. The forms hold for long training and data, true ranks and, for
-    the MB methods, true subspaces. That of "sb" depends on the fading, and is averaged over fixed draws of it. What
-    the soft symbols miss is noise with the covariance of the unweighted channel, which the tables print as that of
-    the weighted one.
+    The full-rank estimate's error has a spatial covariance $Q$ and a temporal one $C^{-1}$. Let $\Phi$ be the power
+    that remains of such an error once it is whitened, projected onto a subspace and coloured again; without a
+    projection it is the trace. Then all methods but "sb" have
+
+    $$
+    E \|\hat H - H\|^2 = \Phi_S(Q) \, \Phi_T(C^{-1}).
+    $$
+
+    The forms hold for long training and data, independent data chips, the true ranks and, for the MB methods, the true
+    subspaces. That of "sb" depends on the fading, and is averaged over 1000 fixed draws of it. The soft symbols' error
+    adds noise to $Q$ with the covariance of the unweighted channel, which the tables misprint as the weighted one.
+
+    Source: Nicoli and Spagnolini, "Subspace methods for space-time processing" (2005), Tables 3.1 and 3.2.
+
+    Args:
+        estimator: "fr", "sb", "mb-s", "mb-t" or "mb-st".
+        burst: The format of the bursts, with a row of training for each user.
+        channel: The channel, with its antenna array. Each user has a mean energy of 1.
+        noise_cov: The noise covariance, (branches, branches).
+        symbol_var: The data chips' mean variance, from 0 (known) to 1 (training only).
+
+    Returns:
+        The ratio $E \|\hat H - H\|^2 / E \|H\|^2$, averaged over the users.
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat(tb.midambles(32, 1, 8), 64, 8, midamble=True)
+        >>> channel = tb.ChannelTaps(tb.Multipath([0], [1], span=8, angles=[30]), array=tb.LinearArray(4))
+        >>> [round(tb.predicted_array_mse(method, burst, channel, np.eye(4)), 3) for method in ("fr", "mb-st")]
+        [0.975, 0.03]
     """
     require_choice("estimator", estimator, get_args(Method))
     symbol_var = require_number("symbol_var", symbol_var, 0, 1)

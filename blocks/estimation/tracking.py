@@ -17,9 +17,9 @@ from turbograph.engine.messages import Array
 from turbograph.errors import require_count
 
 MAX_SPAN = 256
-LONGEST_STEP = 16  # Symbols that share one set of the taps that it gives.
+LONGEST_STEP = 16  # The most symbols that share one set of output taps.
 KNOWN_ROUNDS, SOFT_ROUNDS = 4, 2
-FIRST_NOISE = 0.1  # Of the samples' power.
+FIRST_NOISE = 0.1  # Relative to the samples' power.
 SAMPLES_AT_ONCE = 100_000
 
 
@@ -31,34 +31,49 @@ class Tracked(NamedTuple):
 
 
 class TrackingEstimator(BurstBlock):
-    """Follows `span` taps through a frame, from known and soft symbols. It needs neither Doppler nor noise variance.
+    r"""Tracks time-varying taps through a frame, from known and soft symbols.
 
-    The model is y[n] = sum over t of h[n - t, t] x[n - t] + noise, where each tap is an independent second-order
-    autoregressive process with a power of its own. The frame is cut into short segments. Weighted least squares
-    within each, and a Kalman smoother along each tap, exchange extrinsic messages, as in expectation propagation
-    (Minka, 2001). The noise, the taps' powers and their speed are learned from each frame by maximum likelihood, and so
-    is whether the bursts fade independently. The known symbols may come in runs shorter than the channel.
+    It needs neither the Doppler spread nor the noise variance. Each tap is modelled as an independent second-order
+    autoregressive process with its own power, over short segments $k$ of the frame:
 
-    The taps of a symbol use no soft symbol from the segments that its echo reaches, so they are extrinsic: its prior
-    affects them only through those few learned statistics of the whole frame.
+    $$
+    y[n] = \sum_t h_t[n - t] \, x[n - t] + w[n], \qquad h_t^{(k)} = a_1 h_t^{(k-1)} + a_2 h_t^{(k-2)} + u_t^{(k)}
+    $$
+
+    Weighted least squares within each segment and a Kalman smoother along each tap exchange extrinsic messages, as in
+    expectation propagation. The noise variance, the taps' powers and fading rate, and whether the bursts fade
+    independently are estimated from each frame by maximum likelihood. Runs of known symbols may be shorter than the
+    channel.
+
+    A symbol's taps use no soft symbol from the segments that its channel response reaches, so they are extrinsic: its
+    prior affects them only through those few statistics of the whole frame.
+
+    Source: the method is this project's own. It builds on Minka, "Expectation propagation for approximate Bayesian
+    inference" (2001), and on Komninakis, Fragouli, Sayed and Wesel, "Multi-input multi-output fading channel tracking
+    and equalization using Kalman estimation" (2002).
 
     Args:
-        burst: The layout. Its bursts are taken to follow each other without a pause.
-        span: The number of taps.
-        constellation: Of the data, for their energy.
-        segment: About how many samples make a segment: 2 span, and at least 16, unless given. The taps should change
-            little within one. Shorter ones follow faster fading, and longer ones take less time.
+        burst: The format of the bursts, which are assumed to follow each other without a pause.
+        span: The number of taps, up to 256.
+        constellation: The data's `Constellation`, or its name. Only its energy is used.
+        segment: The approximate number of samples in a segment, within which the taps should change little. None is 2
+            span, and at least 16. Shorter segments follow faster fading, and longer ones take less time.
 
-        samples    (..., blocks, time), received bursts
-        symbols    (..., blocks, data), what the decoder knows of the data
-        taps       (..., blocks x steps, span), as `MovingFIR` takes them
-        noise_var  (..., blocks, time)
+    Inputs:
+        samples: The received bursts, (..., blocks, time).
+        symbols: The soft data symbols, (..., blocks, data). Without them, only the known symbols are used.
 
-    >>> from turbograph.blocks import BurstFormat, Framer, zadoff_chu
-    >>> burst = BurstFormat(zadoff_chu(31), data=1, guard=0, blocks=8)
-    >>> samples = Framer(burst)(np.ones((8, 1))) * np.linspace(1, 2, 256).reshape(8, 32)  # The gain doubles.
-    >>> TrackingEstimator(burst, span=1)(samples).taps[[0, -1], 0].real.round()
-    array([1., 2.], dtype=float32)
+    Outputs:
+        taps: The estimate as `MovingFIR` and the equalizers take it, (..., blocks x steps, span).
+        noise_var: The noise variance plus the taps' estimation error, for each sample, (..., blocks, time).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> burst = tb.BurstFormat(tb.zadoff_chu(31), data=1, guard=0, blocks=8)
+        >>> samples = tb.Framer(burst)(np.ones((8, 1))) * np.linspace(1, 2, 256).reshape(8, 32)  # The gain doubles.
+        >>> tb.TrackingEstimator(burst, span=1)(samples).taps[[0, -1], 0].real.round()
+        array([1., 2.], dtype=float32)
     """
 
     span: int
@@ -73,7 +88,9 @@ class TrackingEstimator(BurstBlock):
         if burst.streams:
             raise tg.InputError("follows one stream at one antenna, so its bursts need one flat training sequence")
         if self.segment is not None and require_count("segment", self.segment, limit=100 * MAX_SPAN) < span:
-            raise tg.InputError(f"a segment must hold a symbol's whole echo of {span} samples, got {self.segment}")
+            raise tg.InputError(
+                f"a segment must hold the channel's whole response of {span} samples, got {self.segment}"
+            )
         if burst.length < span:
             raise tg.InputError(f"a burst of {burst.length} symbols is shorter than the channel's {span} taps")
         if (known := burst.blocks * np.count_nonzero(burst._known)) < span:

@@ -1,10 +1,7 @@
-"""The WCDMA downlink's pilot estimate, estimates of its covariance, and the Wiener estimates that rest on them.
+"""The WCDMA downlink's pilot estimate, estimates of its covariance, and the Wiener estimates that use them.
 
 Equation numbers are those of Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel
 second-order statistics in the context of the wideband CDMA mode of the UMTS".
-
-The later blocks take the pilots' `estimates` (..., slots, branches, span), and pool the slots of one frame.
-`centred=True` is the conclusion's extension to Rice fading: the mean over the slots is taken out first.
 """
 
 from typing import Literal, NamedTuple, get_args
@@ -20,11 +17,37 @@ from turbograph.engine.messages import Array
 from turbograph.errors import require_choice, require_count
 
 RankRule = Literal["full", "gap", "positive"]
-_ROUNDING = 1e-13  # Of the largest eigenvalue: below it lies the rounding of single-precision estimates.
+_ROUNDING = 1e-13  # Relative to the largest eigenvalue: below it lies the rounding of single-precision estimates.
 
 
 class PilotEstimator(CellBlock):
-    """The correlation estimate (7): fingers to taps (..., slots, branches, span), from each slot's pilots alone."""
+    r"""Estimates the taps of each WCDMA slot by correlation with its pilots.
+
+    With the fingers $f_p$ of the slot's $P$ pilots, which all have the value $s = (1 + j) / \sqrt{2}$,
+
+    $$
+    \hat h = \frac{1}{P} \sum_{p=0}^{P-1} s^* f_p.
+    $$
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), equation (7).
+
+    Args:
+        cell: The `Cell`, which gives the spreading factor and the number of pilots.
+
+    Inputs:
+        fingers: The output of `FingerBank`, (..., slots, symbols, branches, span).
+
+    Outputs:
+        taps: The estimate for each slot, (..., slots, branches, span).
+
+    Examples:
+        >>> import numpy as np
+        >>> from turbograph import blocks as tb
+        >>> fingers = np.full((1, 10, 1, 1), (1 + 1j) / np.sqrt(2)) * [1.0, 0.5]
+        >>> tb.PilotEstimator(tb.Cell([256]))(fingers).real.round(2)
+        array([[[1. , 0.5]]], dtype=float32)
+    """
 
     def compute(self, fingers: tg.Samples) -> tg.Taps:
         self._require_fingers(fingers)
@@ -59,7 +82,35 @@ class _Moments(NamedTuple):
 
 
 class ClassicalCovariance(tg.Block):
-    """(6): the estimates' covariance less its smallest eigenvalue, which is right only if their error is white."""
+    r"""Estimates the channel's covariance from pilot estimates whose error is assumed to be white.
+
+    The error's variance is taken to be the smallest eigenvalue of the sample covariance over a frame's $M$ slots:
+
+    $$
+    \hat\Gamma = \hat\Delta - \lambda_{\min} I, \qquad \hat\Delta = \frac{1}{M} \sum_m \hat h_m \hat h_m^H
+    $$
+
+    The error in a loaded WCDMA cell is not white, so `ConsistentCovariance` is the better estimate there. A frame needs
+    at least as many slots as there are taps in all branches, and one more if `centred`.
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), equation (6).
+
+    Args:
+        centred: Whether the mean over the slots is removed first, as Rice fading requires.
+
+    Inputs:
+        estimates: The output of `PilotEstimator`, (..., slots, branches, span).
+
+    Outputs:
+        channel_cov: $\hat\Gamma$, (..., size, size), where size is branches times span.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.ClassicalCovariance()([[[2.0, 1.0]], [[1.0, 2.0]]]).real.round(2)
+        array([[2., 2.],
+               [2., 2.]])
+    """
 
     centred: bool = False
 
@@ -69,9 +120,37 @@ class ClassicalCovariance(tg.Block):
 
 
 class ConsistentCovariance(CellBlock):
-    """(16): the estimates' covariance less that of the samples, `sample_cov` from `SlotCovariance`, over NP.
+    r"""Estimates the channel's covariance consistently, although the pilot estimates' error is coloured.
 
-    By (13), it tends to the channel's covariance times 1 - cell.power / NP. Only `centred` uses the cell's power.
+    The error's covariance follows from the samples' covariance $\hat R$. Over a frame's $M$ slots, each with $P$ pilots
+    of $N$ chips,
+
+    $$
+    \hat\Gamma = \frac{1}{M} \sum_m \hat h_m \hat h_m^H - \frac{1}{N P} \hat R.
+    $$
+
+    This tends to the true covariance times `1 - cell.power / cell.pilot_chips`. The estimate uses the cell's power only
+    if `centred`.
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), equations (13) to (16).
+
+    Args:
+        cell: The `Cell`, which gives the spreading factor and the number of pilots.
+        centred: Whether the mean over the slots is removed first, as Rice fading requires.
+
+    Inputs:
+        estimates: The output of `PilotEstimator`, (..., slots, branches, span).
+        sample_cov: The output of `SlotCovariance`, (..., slots, size, size), where size is branches times span.
+
+    Outputs:
+        channel_cov: $\hat\Gamma$, (..., size, size).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> cell = tb.Cell([256])  # 1024 pilot chips in a slot.
+        >>> tb.ConsistentCovariance(cell)([[[2.0]], [[-2.0]]], sample_cov=[[[1024.0]], [[1024.0]]]).real
+        array([[3.]])
     """
 
     centred: bool = False
@@ -104,13 +183,39 @@ class WienerEstimate(NamedTuple):
 
 
 class WienerEstimator(tg.Block):
-    """The modified Wiener estimate (17), within the strongest eigenvectors of `channel_cov`.
+    r"""Improves the pilot estimates with the modified Wiener filter, at full or reduced rank.
 
-    `rank` is their number, or a rule: "full" keeps all, "positive" those with positive eigenvalues, and
-    "gap", (19), stops where an eigenvalue's size is smallest against that of the one before it.
+    For the `rank` largest eigenvalues $\Lambda$ of the channel's covariance $\Gamma$, their eigenvectors $U$, and the
+    covariance $\Delta$ of the pilot estimates $\hat h$,
 
-    `estimate_cov` is the covariance of the estimates; left out, it is measured, as in (14). With both from
-    `downlink_covariances`, this is the true Wiener estimate.
+    $$
+    \bar h = U \Lambda (U^H \Delta U)^{-1} U^H \hat h,
+    $$
+
+    which is $\Gamma \Delta^{-1} \hat h$ at full rank. With both covariances from `downlink_covariances`, this is the
+    true Wiener estimate.
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), equation (17) and section IV-B.
+
+    Args:
+        rank: A number, or a rule. "full" keeps all eigenvectors, and "positive" those with positive eigenvalues. "gap"
+            stops where the ratio of an eigenvalue's magnitude to that of the one before it is smallest.
+        centred: Whether the mean over the slots is removed first, as Rice fading requires.
+
+    Inputs:
+        estimates: The output of `PilotEstimator`, (..., slots, branches, span).
+        channel_cov: $\Gamma$, (size, size) or (..., size, size), where size is branches times span.
+        estimate_cov: $\Delta$, shaped like `channel_cov`. Without it, the sample covariance over the slots is used.
+
+    Outputs:
+        taps: The filtered estimates, (..., slots, branches, span).
+        rank: The rank that was used in each frame, (...).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.WienerEstimator()([[[2.0]], [[-2.0]]], channel_cov=[[3.0]]).taps.real.ravel()
+        array([ 1.5, -1.5], dtype=float32)
     """
 
     rank: RankRule | int = "full"

@@ -20,12 +20,12 @@ class Covariances(NamedTuple):
 
     @property
     def pilot_mse(self) -> float:
-        """Of (7), over the channel's energy."""
+        """The MSE of `PilotEstimator`, divided by the channel's energy."""
         return float(np.trace(self.estimate_cov).real / np.trace(self.channel_cov).real - 1)
 
     @property
     def wiener_mse(self) -> float:
-        """Of the true Wiener estimate, likewise."""
+        """The MSE of the true Wiener estimate, divided by the channel's energy."""
         explained = self.channel_cov @ np.linalg.pinv(self.estimate_cov, hermitian=True) @ self.channel_cov
         return float(1 - np.trace(explained).real / np.trace(self.channel_cov).real)
 
@@ -40,7 +40,38 @@ def _toeplitz(covariance: Array, span: int) -> Array:
 
 @checked
 def downlink_covariances(cell: Cell, channel: DownlinkTaps, front_end: MobileFrontEnd) -> Covariances:
-    """The covariances of the taps, the samples and the pilots' estimates. Any second cell is like the first."""
+    r"""Computes the true covariances of the WCDMA downlink's taps, samples and pilot estimates.
+
+    They are means over the fading, the symbols and random scrambling. For the taps' covariance $\Gamma$, the cell's
+    power $\mu$, and $P$ pilots of $N$ chips,
+
+    $$
+    R = \mu \, T(\Gamma) + R_w, \qquad \Delta = \Gamma + \frac{R - \mu \Gamma}{N P},
+    $$
+
+    where the block Toeplitz matrix $T(\Gamma)$ holds the sums along the diagonals of $\Gamma$. $R_w$ is the covariance
+    of the noise and of any second cell, which is assumed to have the load and the channel profile of the first.
+
+    Source: Chaufray, Loubaton and Chevalier, "Consistent estimation of Rayleigh fading channel second-order statistics
+    in the context of the wideband CDMA mode of the UMTS" (2001), equations (10) to (12).
+
+    Args:
+        cell: The cell's users and pilots.
+        channel: The channel, which gives $\Gamma$.
+        front_end: The front end, which gives the noise variance and the second cell's gain.
+
+    Returns:
+        A named tuple of `channel_cov` ($\Gamma$), `sample_cov` ($R$) and `estimate_cov` ($\Delta$), each (2 span, 2
+        span). Its properties `pilot_mse` and `wiener_mse` are the normalized MSE of the pilot estimate and of the true
+        Wiener estimate.
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> cell, channel = tb.Cell([256] * 32), tb.DownlinkTaps([5.0, 7.7], [2, 1])
+        >>> exact = tb.downlink_covariances(cell, channel, tb.MobileFrontEnd(noise_var=10.0))
+        >>> round(exact.pilot_mse, 2), round(exact.wiener_mse, 2)
+        (1.04, 0.05)
+    """
     taps, span = channel.covariance, channel.span
     noise = receive_filter(span).swapaxes(0, 1).reshape(PHASES, -1)
     samples = cell.power * (1 + front_end.neighbour_gain) * _toeplitz(taps, span)

@@ -14,7 +14,7 @@ from turbograph.engine.messages import Array
 
 PHASES = 4  # Samples in a symbol.
 SIGNIFICANCE = 5  # Standard deviations of the noise by which a path must stand out.
-WEAKEST_PATH = 0.01  # Of the strongest one's power. Below it are the pulse's tails.
+WEAKEST_PATH = 0.01  # Relative to the strongest one's power. Below it are the pulse's tails.
 DRIFT_SYMBOLS = 6000  # Over this many symbols, the drift that is measured counts as much as the clock so far.
 
 
@@ -53,7 +53,7 @@ def _taps(samples: Array, known: Array, span: int, step: int) -> Array:
     windows, size = sliding_window_view(phases, step + lags - 1, axis=0)[::step], scipy.fft.next_fast_len(step + lags)
     rows = np.pad(known, (0, spare)).astype(np.complex64).reshape(-1, 1, step)
     correlations = scipy.fft.ifft(scipy.fft.fft(windows, size) * scipy.fft.fft(rows, size).conj())[..., :lags]
-    # Short probes that repeat have sidelobes that would pass for paths. Their autocorrelation takes these out.
+    # Short probes that repeat have sidelobes that would be mistaken for paths. Their autocorrelation takes these out.
     padded = np.pad(known, (0, lags))
     autocorrelation = np.array([np.vdot(known, padded[lag : lag + len(known)]) for lag in range(lags)])
     gram = scipy.linalg.toeplitz(autocorrelation / autocorrelation[0])

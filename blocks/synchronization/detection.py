@@ -30,7 +30,7 @@ class Detection:
     Args:
         front: The recording.
         position: $t_0$, where symbol 0 peaks: on the strongest path, and after `aligned` in the middle of the paths.
-        offset: Of the carrier, in Hz, once any mirroring is undone.
+        offset: The carrier frequency offset, in Hz, once any mirroring is undone.
         clock: $c$, the recording's symbol periods in one of the sender's.
         swapped: Whether the spectrum is mirrored, as by swapped I and Q. Reading undoes this.
         score: The share of the received energy that the preamble explains, from 0 to about 1.

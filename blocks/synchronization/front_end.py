@@ -15,7 +15,9 @@ from turbograph.io.samples import Recording, checked_chunks
 
 HISTORY = 1 << 14  # Symbols that are kept before a released position. The search's blocks reach back so far.
 MARGIN = 32  # Symbols on each side of a read, in which the matched filter dies away.
-WIDEST_OFFSET = 0.25  # Of the symbol rate. The decimating filters pass the signal up to this far off its carrier.
+WIDEST_OFFSET = (
+    0.25  # Relative to the symbol rate. The decimating filters pass the signal up to this far off its carrier.
+)
 LEAST_OVERSAMPLING = 4  # That decimation leaves.
 MOST_DECIMATION = 32  # In one stage.
 STOPBAND_DB = 80

@@ -31,7 +31,7 @@ class Passband:
 
     Args:
         symbol_rate: $1 / T$, in Hz.
-        roll_off: Of the pulse, from 0.1 to 1.
+        roll_off: The pulse's roll-off factor, from 0.1 to 1.
         carrier: $f_c$, in Hz. In I and Q it counts from the recording's centre frequency.
 
     Examples:

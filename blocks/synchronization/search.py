@@ -20,7 +20,7 @@ from turbograph.errors import InputError, require_count, require_number
 
 LEAST_PREAMBLE, MAX_PREAMBLE = 32, 2048
 COMB = 3 / 8  # The cycles by which neighbouring offsets differ over the preamble. Half way between, 0.5 dB is lost.
-PATH = 2.0  # Of the noise's power: what a lag must pass to count as a path.
+PATH = 2.0  # Relative to the noise's power: what a lag must exceed to count as a path.
 TAPER = 128  # Symbols at each end of a block. Without it, a strong tone would leak all over the spectrum.
 BANDS = 32  # That the whitening treats apart.
 LINE = 6.0  # Of its band's level: the power to which a spectral line is limited.
@@ -56,7 +56,7 @@ class PreambleSearch:
     Args:
         known: The preamble, of 32 to 2048 symbols, with 0 for any that is unknown.
         span: The symbol periods over which paths are summed.
-        max_offset: Of the carrier, in Hz, up to a quarter of the symbol rate.
+        max_offset: The largest carrier frequency offset, in Hz, up to a quarter of the symbol rate.
         false_alarm: The probability of a detection in noise, at most, for each lag and offset that is tried.
         swapped: Whether to search the mirrored spectrum too.
 
@@ -219,7 +219,7 @@ def _running_sums(values: Array, count: int) -> Array:
 
 
 def _threshold(span: int, false_alarm: float) -> float:
-    """In noise a binomial number of lags pass `PATH`, each by an exponential amount, which sum to a gamma variate."""
+    """In noise a binomial number of lags exceed `PATH`, each by an exponential amount, which sum to a gamma variate."""
     paths, chance, levels = np.arange(1, span + 1), math.exp(-PATH), np.arange(0, 250, 0.1)
     weights = binom(span, paths) * chance**paths * (1 - chance) ** (span - paths)
     return float(levels[np.argmax(gammaincc(paths, levels[:, None]) @ weights < false_alarm)])

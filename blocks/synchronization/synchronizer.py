@@ -17,11 +17,13 @@ from turbograph.blocks.synchronization.passband import PULSE_REACH, tone
 from turbograph.blocks.synchronization.search import COMB
 from turbograph.engine.messages import Array
 
-LEAST_NOISE = 2e-3  # Of the signal's power. No radio keeps to the model more closely, between two trainings.
+LEAST_NOISE = 2e-3  # Relative to the signal's power. No radio keeps to the model more closely, between two trainings.
 WIDEST_SNR = 1e6
 SIGNIFICANCE = 4.5  # Standard deviations by which the trainings must agree. White noise gets there with e^-20.
-MOST_UNEXPLAINED = 0.75  # Of the power in a frame's head. A true frame has this much at an SNR of -5 dB.
-SPARE_ENERGY = 0.15  # Of the noise variance: what a window may miss of the channel and still count as the best.
+MOST_UNEXPLAINED = 0.75  # Relative to the power in a frame's head. A true frame has this much at an SNR of -5 dB.
+SPARE_ENERGY = (
+    0.15  # Relative to the noise variance: what a window may miss of the channel and still count as the best.
+)
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ class Synchronized(NamedTuple):
     snr: tg.Values
     """Es/N0 of the data symbols, not in dB."""
     offset: tg.Values
-    """Of the carrier, in cycles for each symbol."""
+    """The carrier frequency offset, in cycles per symbol."""
     delay: tg.Values
     """The symbol periods into the segment at which the frame's first symbol peaks, on the strongest path."""
     found: tg.Values
@@ -130,7 +132,7 @@ class Synchronizer(tg.Block):
         return middle, powers.argmax(axis=1)
 
     def _between_bursts(self, frames: Array, offset: Array) -> tuple[Array, Array]:
-        """The offset from the turn between one training and the next, and whether they are alike at all."""
+        """The offset from the phase rotation between one training and the next, and whether they are alike at all."""
         period, trainings = self.frame.burst.length, self._trainings(frames)
         earlier, later = (part.reshape(len(frames), -1) for part in (trainings[:, :-1], trainings[:, 1:]))
         turn = np.vecdot(earlier, later) * np.exp(-2j * np.pi * offset * period)

@@ -209,7 +209,7 @@ def test_in_the_loop_it_decodes_any_layout(layout):
         (tb.BurstFormat([1, -1], 40, 7), {"span": 8}, "as many known symbols as the 8 taps, but has 2"),
         (tb.BurstFormat([1, -1], 4, 0, 9), {"span": 8}, "shorter than the channel's 8 taps"),
         (tb.BurstFormat([[1, 1], [1, -1]], 40, 7), {"span": 1}, "one stream"),
-        (BURSTS, {"span": 16, "segment": 8}, "whole echo of 16 samples"),
+        (BURSTS, {"span": 16, "segment": 8}, "whole response of 16 samples"),
     ],
 )
 def test_what_it_cannot_follow_is_refused(burst, fields, message):
