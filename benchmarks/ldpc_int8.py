@@ -5,7 +5,7 @@ python -m benchmarks.ldpc_int8 [code ...]
 Each frame's noise is decoded three times: in int8, in float32, and in float32 at an Eb/N0 that is 0.1 dB lower. The
 last gives the slope that turns a ratio of error rates into dB. The 95% interval is a bootstrap over the frames. Both
 decoders are symmetric, so the word of zeros stands for all, and an undecided bit counts as wrong. All cases together
-take about five minutes.
+take about seven minutes.
 """
 
 import sys
@@ -47,7 +47,7 @@ def errors(counts):
 
 
 def loss_db(counts):
-    in_int8, in_float32, lower = errors(counts)
+    in_int8, in_float32, lower = np.maximum(errors(counts), 0.5)  # A resample may hold no error.
     return LOWER_DB * np.log(in_int8 / in_float32) / np.log(lower / in_float32)
 
 
