@@ -40,7 +40,7 @@ class BayesEstimator(JointEstimator):
     with the means $m$ and variances $v$, and a first estimate $P_t$ of the taps' powers:
 
     $$
-    \hat h = \arg\min_h \sum_n \frac{|y_n - \sum_t h_t m_{n-t}|^2}{1 + \sum_t P_t v_{n-t}}
+    \hat h = \mathrm{argmin}_h \sum_n \frac{|y_n - \sum_t h_t m_{n-t}|^2}{1 + \sum_t P_t v_{n-t}}
     $$
 
     Finally, the taps are shrunk towards the spatial and temporal subspaces that the frame's blocks share, with a gain
