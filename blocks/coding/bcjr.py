@@ -20,9 +20,10 @@ from turbograph.blocks.coding.frames import (
     refuse_nan_in,
     require_room,
 )
+from turbograph.blocks.coding.options import TrellisOptions
 from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.coding.saturation import Saturating, note_saturation
-from turbograph.blocks.coding.semirings import LOG_SUM, MAX_LOG, PROBABILITIES, QUICK_MAX_LOG, Semiring
+from turbograph.blocks.coding.semirings import LOG_SUM, MAX_LOG, PROBABILITIES, QUICK_MAX_LOG, FixedMaxLog, Semiring
 from turbograph.blocks.simd.compiler import Kernel
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.layouts import aligned, is_time_major
@@ -53,7 +54,7 @@ class Decoded(NamedTuple):
     """`info` without the prior. With no prior and nothing else to change, it is the same array."""
 
 
-class BCJRDecoder(Saturating, RowDecoder, Coded):
+class BCJRDecoder(TrellisOptions, Saturating, RowDecoder, Coded):
     """LLRs of code bits (..., n), and a `prior` (..., k) on the information bits, to `Decoded` LLRs of both.
 
     Args:
@@ -84,6 +85,11 @@ class BCJRDecoder(Saturating, RowDecoder, Coded):
         super().check()
         require_choice("algorithm", self.algorithm, get_args(Algorithm))
         require_number("scale", self.scale, 0, 10)
+        self._check_options()
+        if self.precision == "int16" and self.algorithm != "max-log":
+            raise tg.InputError('precision="int16" has no exact log-MAP: pass algorithm="max-log" as well')
+        if self.precision == "int16" and self.scale > 1:
+            raise tg.InputError(f'scale must be at most 1 with precision="int16", got {self.scale}')
 
     @property
     def _offered(self) -> frozenset[str]:
@@ -91,6 +97,8 @@ class BCJRDecoder(Saturating, RowDecoder, Coded):
 
     @property
     def _semirings(self) -> tuple[Semiring, Semiring]:
+        if self.precision == "int16":
+            return (FixedMaxLog(self.code._trellis),) * 2
         return (LOG_SUM, LOG_SUM) if self.exact and self.algorithm == "log-map" else _SEMIRINGS[self.algorithm]
 
     def _require_fit(self, code_bits: int) -> None:
@@ -108,11 +116,14 @@ class BCJRDecoder(Saturating, RowDecoder, Coded):
         outputs, failed = job.decode(*inputs)
         if failed is not None:
             refuse_nan_in(llr=llr, prior=prior)
+            count = layout.windows.count  # The kernel tells a window by its row, so frames stay whole.
+            failed = (np.unique(failed // count)[:, None] * count + np.arange(count)).ravel()
             again = (np.ascontiguousarray(rows[failed]) if rows.size else rows for rows in inputs)
             mended, _ = _job(self, llr.shape[-1], has_prior, wanted, safe).decode(*again)
             for output, rows in zip(outputs, mended, strict=True):
                 if output.size:
                     output[failed] = rows
+        self._check_scale_of(llr)
 
         info, extrinsic, info_extrinsic = outputs
         if plan.wants_extrinsic:
@@ -136,7 +147,8 @@ class _Job(NamedTuple):
 
         The extrinsic outputs stay in the loop, so they are time-major if the inputs are.
         """
-        plan, groups, is_turned = self.plan, _groups_of(len(llr)), is_time_major(llr)
+        plan, is_turned = self.plan, is_time_major(llr)
+        groups = _groups_of(len(llr), plan.semiring.packs * LANES)
         shape, order = (len(llr), self.layout.steps - self.layout.code.tail), -1 if is_turned else 1
         info = aligned(shape) if plan.wants_info else NOTHING
         extrinsics = (
@@ -150,12 +162,14 @@ class _Job(NamedTuple):
         if has_saturated:
             note_saturation()
         outputs = [info, *(array.T if is_turned else array for array in extrinsics)]
-        return outputs, np.unique(groups[failed[:, None] >> np.arange(LANES) & 1 == 1]) if has_failed else None
+        return outputs, np.unique(
+            groups[failed[:, None] >> np.arange(groups.shape[1]) % LANES & 1 == 1]
+        ) if has_failed else None
 
 
 @functools.lru_cache(maxsize=64)
 def _job(block: BCJRDecoder, code_bits: int, has_prior: bool, wanted: frozenset[str], semiring: Semiring) -> _Job:
-    layout, trellis = layout_for(block.code, code_bits), block.code._trellis
+    layout, trellis = layout_for(block.code, code_bits, block.windows, block.overlap), block.code._trellis
     counts_systematic = block.systematic or not trellis.is_systematic
     is_same_as_info = not has_prior and block.scale == 1 and counts_systematic
     plan = Plan(
@@ -168,11 +182,12 @@ def _job(block: BCJRDecoder, code_bits: int, has_prior: bool, wanted: frozenset[
         wants_info_extrinsic="info_extrinsic" in wanted and not is_same_as_info,
         counts_systematic=counts_systematic,
     )
-    plan = replace(plan, has_spare_steps=plan.reads_states and layout.steps > layout.bits)
+    plan = replace(plan, has_spare_steps=plan.reads_states and layout.has_spare_steps)
     segment = _segment(layout.steps, plan.size * VECTOR_BYTES // plan.stride)
     vectors = workspace_size(plan, layout.steps, segment)
     require_room(layout, vectors * VECTOR_BYTES)
-    constants = end_metrics(layout, semiring), segment, layout.steps - block.code.tail, np.float32(block.scale)
+    sizes = layout.windows.count, segment, layout.steps - block.code.tail
+    constants = end_metrics(layout, semiring), *sizes, semiring.multiplier(block.scale), np.float32(block._step)
     return _Job(plan, layout, decoder(plan), constants, vectors)
 
 

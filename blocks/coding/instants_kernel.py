@@ -9,12 +9,12 @@ AHEAD = 2 * LANES  # The steps by which prefetching leads.
 
 
 @step
-def load_step(array: Array, rows: Array, time: int, width: int, target: Vectors) -> None:
-    """The `width` instants of one step, for the frames from `rows[0]` on. Those past the end are read as zeros."""
+def load_step(array: Array, frame: int, time: int, width: int, target: Vectors) -> None:
+    """The `width` instants of one step, for the frames from `frame` on. Those past the end are read as zeros."""
     groups, first = array.shape[1] // LANES, time * width
-    source, is_inside = vectors(array) + rows[0] // LANES, first < len(array)
+    source, is_inside = vectors(array) + frame // LANES, first < len(array)
     for k in range(width):
-        prefetch(array, first + k + AHEAD * width, rows[0])
+        prefetch(array, first + k + AHEAD * width, frame)
         target[k] = source[(first + k) * groups] if is_inside else splat(0)
 
 

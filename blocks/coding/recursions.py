@@ -12,11 +12,11 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from turbograph.blocks.coding.semirings import Semiring
+from turbograph.blocks.coding.semirings import FixedMaxLog, Semiring
 from turbograph.blocks.coding.trellis import Trellis
-from turbograph.blocks.simd.lanes import Lanes, absolute, lane_bits, maximum, minimum, splat, where
+from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, maximum, minimum, where
 from turbograph.blocks.simd.memory import Vectors
-from turbograph.blocks.simd.unrolling import apply, local_vectors, looped, when
+from turbograph.blocks.simd.unrolling import apply, looped, when
 
 MOST_CONFLICT = 12.0  # Between a systematic LLR and its prior. Honest LLRs pass it once in e^12 bits, at most.
 
@@ -42,6 +42,11 @@ class Plan:
     def size(self) -> int:
         """The number of state metrics."""
         return self.trellis.states ** (2 if self.is_circular else 1)
+
+    @property
+    def tiles(self) -> int:
+        """The float vectors for a run's inputs or outputs, of LANES frames. Those of the next LANES frames follow."""
+        return (len(self.trellis.generators) + 2) * LANES
 
     @property
     def weighted(self) -> int:
@@ -127,20 +132,21 @@ def weights_of(plan: Plan, record: Vectors) -> Weights:
 
 def branch_metrics(plan: Plan, weights: Weights) -> Callable[[Block], dict[int, Lanes]]:
     """Gamma for each label. Gives the function that fetches them for a block, by the first block's labels."""
-    mask, table = (1 << plan.weighted) - 1, local_vectors(1 << plan.weighted)
+    mask, table = (1 << plan.weighted) - 1, plan.semiring.local(1 << plan.weighted)
     for label in labels_in(plan, mask, range(plan.trellis.states)):
         table[label] = plan.semiring.product(pair[label >> column & 1] for column, pair in weights.items())
     own = labels_in(plan, -1, range(2 * plan.block))
     return lambda block: {label: table[(label ^ block.twist) & mask] for label in own}
 
 
-def take_in(plan: Plan, llr: Vectors, prior: Vectors, record: Vectors, health: Vectors) -> None:
+def take_in(plan: Plan, llr: Vectors, prior: Vectors, record: Vectors, step: Any, health: Vectors) -> None:
     """Make the record of a step from its LLRs. One that the semiring does not admit ruins `health`."""
-    trellis, places = plan.trellis, plan.record
-    given: dict[int | str, Lanes] = {column: llr[column] for column in range(len(trellis.generators))}
+    trellis, places, packs = plan.trellis, plan.record, range(0, plan.semiring.packs * plan.tiles, plan.tiles)
+    floats: dict[int | str, list[Lanes]] = {j: [llr[i + j] for i in packs] for j in range(len(trellis.generators))}
     if plan.has_prior:
-        given["prior"] = prior[0]
-    is_admitted = functools.reduce(operator.and_, map(plan.semiring.admits, given.values()))
+        floats["prior"] = [prior[i] for i in packs]
+    is_admitted = functools.reduce(operator.and_, (plan.semiring.admits(x) for own in floats.values() for x in own))
+    given = {name: plan.semiring.from_floats(own, step, name == "prior") for name, own in floats.items()}
     if trellis.is_systematic:
         given["systematic"] = given[trellis.info_column]
     if plan.separates_prior and plan.semiring.least_overlap is not None:
@@ -177,7 +183,7 @@ def select_step(plan: Plan, record: Vectors, alpha: Vectors, next_alpha: Vectors
     """Viterbi's step. `choices[row + state]` gets a bit for each lane whose survivor comes from the odd state."""
     for start, offset, even, odd in _arrivals(plan, record, alpha):
         next_alpha[start + offset] = plan.semiring.plus(odd, even)
-        choices[row + start + offset] = apply(lane_bits, odd > even)
+        choices[row + start + offset] = apply(plan.semiring.operations.lane_bits, odd > even)
 
 
 def backward_step(
@@ -220,7 +226,7 @@ class Masses:
 
     def __init__(self, plan: Plan, labels: list[int]) -> None:
         self.ring, self.labels, self.is_one_block = plan.semiring, labels, plan.size == 2 * plan.block
-        self.table = local_vectors(max(labels) + 1)
+        self.table = self.ring.local(max(labels) + 1)
         self.own: dict[int, Lanes] = {}
         for label in labels:
             self.table[label] = self.ring.impossible
@@ -250,6 +256,7 @@ def give_out(
     record: Vectors,
     sums: Vectors,
     scale: Any,
+    step: Any,
     info: Vectors,
     extrinsic: Vectors,
     info_extrinsic: Vectors,
@@ -260,9 +267,9 @@ def give_out(
 
     Where the semiring can saturate, `peak` grows to the largest of them.
     """
-    trellis, places = plan.trellis, plan.record
-    columns = {column: plan.semiring.llr(sums[2 * i], sums[2 * i + 1]) for i, column in enumerate(plan.outputs)}
-    for column, llr in columns.items() if plan.semiring.floor else ():
+    trellis, places, ring = plan.trellis, plan.record, plan.semiring
+    columns = {column: ring.llr(sums[2 * i], sums[2 * i + 1]) for i, column in enumerate(plan.outputs)}
+    for column, llr in columns.items() if ring.floor else ():
         is_sent = plan.wants_extrinsic and column < len(trellis.generators)
         with nullcontext() if is_sent else when(apply(operator.not_, is_tail)):
             peak[0] = apply(maximum, peak[0], apply(absolute, llr))
@@ -270,18 +277,25 @@ def give_out(
     def with_own(*names: str) -> Lanes:
         return sum((record[places[name]] for name in names if name in places), start=columns[trellis.info_column])
 
+    def put(tile: Vectors, llr: Lanes) -> None:
+        for pack, part in enumerate(ring.to_floats(llr, step)):
+            tile[pack * plan.tiles] = part
+
     if plan.wants_info:
-        info[0] = with_own("systematic", "prior")
+        put(info, with_own("systematic", "prior"))
     if plan.wants_info_extrinsic:
-        info_extrinsic[0] = (with_own("systematic") if plan.counts_systematic else with_own()) * scale
+        put(info_extrinsic, ring.scaled(with_own("systematic") if plan.counts_systematic else with_own(), scale))
     for column in range(len(trellis.generators)) if plan.wants_extrinsic else ():
-        extrinsic[column] = (with_own("prior") if column == trellis.info_column else columns[column]) * scale
+        put(
+            extrinsic + column,
+            ring.scaled(with_own("prior") if column == trellis.info_column else columns[column], scale),
+        )
 
 
 def _folded(plan: Plan, plus: Callable[[Lanes, Lanes], Lanes], term: Callable[[Any], Lanes]) -> Lanes:
     """`plus` over `term(state)` for all states, as a tree, which has the shortest wait."""
-    width, total = 2 * plan.block, local_vectors(1)
-    total[0] = apply(splat, plan.semiring.impossible)
+    width, total = 2 * plan.block, plan.semiring.local(1)
+    total[0] = plan.semiring.impossible
     for block in looped(plan.size // width):
         terms = [term(block * width + i) for i in range(width)]
         while len(terms) > 1:
@@ -292,7 +306,8 @@ def _folded(plan: Plan, plus: Callable[[Lanes, Lanes], Lanes], term: Callable[[A
 
 def normalize(plan: Plan, metrics: Vectors) -> None:
     ring, width = plan.semiring, 2 * plan.block
-    factor = ring.normalizer(_folded(plan, ring.rough_plus, lambda state: metrics[state]))
+    is_exact = isinstance(ring, FixedMaxLog)  # Integers lose no digits, so any state serves as the reference.
+    factor = ring.normalizer(metrics[0] if is_exact else _folded(plan, ring.rough_plus, lambda state: metrics[state]))
     for block in looped(plan.size // width):
         part = metrics + block * width
         for i in range(width):

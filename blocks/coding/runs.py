@@ -13,22 +13,21 @@ from turbograph.blocks.coding.instants_kernel import AHEAD, load_step
 from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.memory import Vectors, elements, load_vector, prefetch, transpose_tile
-from turbograph.blocks.simd.unrolling import apply, local_vectors, looped, when
+from turbograph.blocks.simd.unrolling import apply, looped, when
 
-NORMALIZE_EVERY = 4  # Steps. It divides LANES, and any plan's stride divides it.
 MOST_IN_REGISTERS = 16
 FLOATS_IN_LINE = 16
 
 
-def _at_multiple(period: int, step: Any) -> Any:
+def at_multiple(period: int, step: Any) -> Any:
     return when((step & period - 1) < 1)
 
 
-def _unless(condition: Any) -> Any:
+def unless(condition: Any) -> Any:
     return when(apply(operator.not_, condition))
 
 
-def _carried(plan: Plan, count: Any, slot: Callable[[Any], Vectors], keeps: bool) -> Iterator[tuple[Any, ...]]:
+def carried(plan: Plan, count: Any, slot: Callable[[Any], Vectors], keeps: bool) -> Iterator[tuple[Any, ...]]:
     """A loop whose pass i turns the metrics of `slot(i)` into those of `slot(i + 1)`. Gives i and both pointers.
 
     Few metrics stay in registers, and reach slots on the way only if the caller `keeps` them.
@@ -41,13 +40,13 @@ def _carried(plan: Plan, count: Any, slot: Callable[[Any], Vectors], keeps: bool
         for state in range(plan.size):
             target[state] = source[state]
 
-    now, new = local_vectors(plan.size), local_vectors(plan.size)
+    now, new = plan.semiring.local(plan.size), plan.semiring.local(plan.size)
     copy(slot(0), now)
     for i in looped(count):
         yield i, now, new
         copy(new, now)
         if keeps:
-            with _at_multiple(plan.stride, i + 1):
+            with at_multiple(plan.stride, i + 1):
                 copy(now, slot(i + 1))
     if not keeps:
         copy(now, slot(count))
@@ -62,13 +61,18 @@ def _fetch_part(
     plan: Plan, part: Any, llr: Any, prior: Any, is_time_major: Any, rows: Any, first: Any, tiles: Vectors
 ) -> None:
     """One of the LANES parts of a run: a step of all frames if they are time-major, else all steps of one frame."""
-    n, row = len(plan.trellis.generators), apply(elements, rows)[part]
-    inputs = [(llr, n, tiles)] + [(prior, 1, tiles + n * LANES)] * plan.has_prior
+    n = len(plan.trellis.generators)
+    inputs = [
+        (array, width, tiles + pack * plan.tiles + offset, apply(elements, rows), pack * LANES)
+        for pack in range(plan.semiring.packs)
+        for array, width, offset in [(llr, n, 0)] + [(prior, 1, n * LANES)] * plan.has_prior
+    ]
     with when(is_time_major):
-        for array, width, own in inputs:
-            apply(load_step, array, rows, first + part, width, own + part * width)
-    with _unless(is_time_major):
-        for array, width, own in inputs:
+        for array, width, own, numbers, lane in inputs:
+            apply(load_step, array, numbers[lane], first + part, width, own + part * width)
+    with unless(is_time_major):
+        for array, width, own, numbers, lane in inputs:
+            row = numbers[lane + part]
             _prefetch(array, row, first + AHEAD, width)
             for tile in range(width):
                 own[tile * LANES + part] = apply(load_vector, array, row, first * width + tile * LANES)
@@ -80,13 +84,22 @@ def fetch_run(plan: Plan, *source: Any) -> None:
         _fetch_part(plan, part, *source)
 
 
-def take_in_run(plan: Plan, is_time_major: Any, tiles: Vectors, records: Vectors, health: Vectors) -> None:
+def take_in_run(plan: Plan, is_time_major: Any, tiles: Vectors, records: Vectors, step: Any, health: Vectors) -> None:
     n = len(plan.trellis.generators)
-    with _unless(is_time_major):
-        for tile in looped(n + plan.has_prior):
-            apply(transpose_tile, tiles + tile * LANES)
+    with unless(is_time_major):
+        for pack in looped(plan.semiring.packs):
+            for tile in looped(n + plan.has_prior):
+                apply(transpose_tile, tiles + pack * plan.tiles + tile * LANES)
     for i in looped(LANES):
-        recursions.take_in(plan, tiles + i * n, tiles + n * LANES + i, records + i * len(plan.record), health)
+        recursions.take_in(plan, tiles + i * n, tiles + n * LANES + i, records + i * len(plan.record), step, health)
+
+
+def set_ends(plan: Plan, ends: Any, side: Any, is_inner: Vectors, metrics: Vectors) -> None:
+    """The metrics before a piece, for `side` 0, or after it. In the lanes that are inside a frame, all are equal."""
+    ring, table = plan.semiring, apply(elements, ends)
+    for state in looped(plan.size):
+        own, equal = table[side * plan.size + state], table[2 * plan.size + state]
+        metrics[state] = apply(ring.operations.where, is_inner[side] > 0, equal, own)
 
 
 def forward_run(plan: Plan, keeps: bool, records: Vectors, count: Any, alphas: Vectors, *source: Any) -> None:
@@ -99,20 +112,20 @@ def forward_run(plan: Plan, keeps: bool, records: Vectors, count: Any, alphas: V
         kept = (i >> plan.stride.bit_length() - 1) + 2 * (i & plan.stride - 1)
         return alphas + (kept if keeps else i & 1) * plan.size
 
-    for i, alpha, next_alpha in _carried(plan, count, slot, keeps):
+    for i, alpha, next_alpha in carried(plan, count, slot, keeps):
         if source:
             _fetch_part(plan, i, *source)
         recursions.forward_step(plan, records + i * len(plan.record), alpha, next_alpha)
-        with _at_multiple(NORMALIZE_EVERY, i + 1):
+        with at_multiple(plan.semiring.period, i + 1):
             recursions.normalize(plan, next_alpha)
 
 
 def select_run(plan: Plan, records: Vectors, count: Any, alphas: Vectors, choices: Any, first: Any) -> None:
     """Viterbi's recursion from step `first`, with the alphas in two slots."""
-    for i, alpha, next_alpha in _carried(plan, count, lambda i: alphas + (i & 1) * plan.size, keeps=False):
+    for i, alpha, next_alpha in carried(plan, count, lambda i: alphas + (i & 1) * plan.size, keeps=False):
         record, row = records + i * len(plan.record), (first + i) * plan.size
         recursions.select_step(plan, record, alpha, next_alpha, choices, row)
-        with _at_multiple(NORMALIZE_EVERY, i + 1):
+        with at_multiple(plan.semiring.period, i + 1):
             recursions.normalize(plan, next_alpha)
 
 
@@ -133,28 +146,37 @@ def backward_run(
     def alpha_at(i: Any) -> Vectors:
         return alphas + (i >> plan.stride.bit_length() - 1) * plan.size
 
-    for back, next_beta, beta in _carried(plan, count, lambda i: betas + (count - i & 1) * plan.size, keeps=False):
+    for back, next_beta, beta in carried(plan, count, lambda i: betas + (count - i & 1) * plan.size, keeps=False):
         i = count - 1 - back
-        row = apply(elements, rows)[i]
-        _prefetch(outputs[0], row, first - AHEAD, int(widths[0]))
-        with _unless(is_time_major):
-            for array, width in zip(outputs[1:], widths[1:], strict=True):
-                _prefetch(array, row, first - AHEAD, int(width))
+        for pack in range(plan.semiring.packs):
+            row = apply(elements, rows)[i + pack * LANES]
+            _prefetch(outputs[0], row, first - AHEAD, int(widths[0]))
+            with unless(is_time_major):
+                for array, width in zip(outputs[1:], widths[1:], strict=True):
+                    _prefetch(array, row, first - AHEAD, int(width))
         if plan.reads_states:
-            with _at_multiple(plan.stride, i + 1):
+            with at_multiple(plan.stride, i + 1):
                 recursions.read_states(plan, alpha_at(i + 1), next_beta, sums + 2 * (i + 1 - plan.stride))
         record, own = records + i * len(plan.record), sums + i * 2 * len(plan.outputs)
         recursions.backward_step(plan, record, alpha_at(i), next_beta, beta, own)
-        with _at_multiple(NORMALIZE_EVERY, i):
+        with at_multiple(plan.semiring.period, i):
             recursions.check_overlap(plan, alpha_at(i), beta, health)
             recursions.normalize(plan, beta)
 
 
 def give_out_run(
-    plan: Plan, records: Vectors, count: Any, sums: Vectors, scale: Any, bits: Any, peak: Vectors, *tiles: Vectors
+    plan: Plan,
+    records: Vectors,
+    count: Any,
+    sums: Vectors,
+    scale: Any,
+    step: Any,
+    bits: Any,
+    peak: Vectors,
+    *tiles: Vectors,
 ) -> None:
     """The first `bits` steps have an information bit."""
     (info, code, other), n = tiles, len(plan.trellis.generators)
     for i in looped(count):
         record, own = records + i * len(plan.record), sums + i * 2 * len(plan.outputs)
-        recursions.give_out(plan, record, own, scale, info + i, code + i * n, other + i, peak, i >= bits)
+        recursions.give_out(plan, record, own, scale, step, info + i, code + i * n, other + i, peak, i >= bits)

@@ -6,12 +6,21 @@ Each turns an LLR into `evidence`, the one vector that is kept of it, and that i
 
 import abc
 import functools
+import operator
 from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
 
+import numpy as np
+
+from turbograph.blocks.coding.trellis import Trellis
+from turbograph.blocks.simd import integers, lanes
 from turbograph.blocks.simd.functions import CERTAIN, clip, exp, log_ratio, rescaler
 from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, splat
+from turbograph.blocks.simd.memory import Vectors
 from turbograph.blocks.simd.odds import llr_of, odds_of, weight_of_one
-from turbograph.blocks.simd.unrolling import apply
+from turbograph.blocks.simd.unrolling import apply, local_vectors
 from turbograph.engine.messages import Array
 
 LARGEST_EXACT = 50.0  # Of the LLRs that `Probabilities` gives.
@@ -23,6 +32,10 @@ class Semiring(abc.ABC):
     widest_block: int  # In butterflies. A larger trellis is a loop over such blocks.
     floor: float | None = None  # Added to the sums that `llr` gets, so that neither is 0.
     least_overlap: float | None = None  # Of alpha and beta. Below it, a frame has left the range of floats.
+    period = 4  # The steps between normalizations. It divides LANES, and any plan's stride divides it.
+    packs = 1  # The vectors of floats whose lanes one of its own vectors holds.
+    dtype: type = np.float32
+    operations: ModuleType = lanes  # It has `where` and `lane_bits` for these vectors.
 
     @abc.abstractmethod
     def evidence(self, llr: Lanes) -> Lanes: ...
@@ -42,6 +55,32 @@ class Semiring(abc.ABC):
     @abc.abstractmethod
     def normalizer(self, total: Lanes) -> Lanes:
         """The factor that brings metrics back to `possible`, given their `rough_plus`."""
+
+    @property
+    def excluded(self) -> float:
+        """The metric of a state in which a frame cannot start or end."""
+        return self.impossible
+
+    def view(self, memory: Vectors) -> Vectors:
+        """The memory of single-precision vectors, as its own."""
+        return memory
+
+    def local(self, count: int) -> Vectors:
+        return self.view(local_vectors(count))
+
+    def from_floats(self, parts: list[Lanes], step: Any, is_prior: bool = False) -> Lanes:
+        """`packs` vectors of LLRs as one of its own. Only integers use the quantizer's `step`."""
+        return parts[0]
+
+    def to_floats(self, llr: Lanes, step: Any) -> list[Lanes]:
+        return [llr]
+
+    def multiplier(self, scale: float) -> Any:
+        """`scale` as `scaled` takes it. Unlike the other methods, this one runs outside the kernel."""
+        return np.float32(scale)
+
+    def scaled(self, llr: Lanes, multiplier: Any) -> Lanes:
+        return llr * multiplier
 
     def admits(self, llr: Lanes) -> Lanes:
         """The lanes whose LLR this arithmetic can take. NaN is never among them."""
@@ -152,6 +191,67 @@ class QuickMaxLog(MaxLog):
 
     def weights(self, evidence: Lanes) -> tuple[Lanes, Lanes]:
         return evidence, apply(splat, -0.0)  # Unlike +0, the compiler may leave it out of a sum.
+
+
+@dataclass(frozen=True)
+class FixedMaxLog(QuickMaxLog):
+    """`QuickMaxLog` in int16, on LLRs that are clipped so that no sum can overflow.
+
+    Let G bound the sum of a step's |LLRs|. Any state is reached in m steps, the memory, so a start or an end that
+    costs m G + 1 is as good as excluded, and two metrics differ by at most 2 m G + 1. State 0 is normalized to 0,
+    from where it drifts by G in each step. So alpha + gamma + beta stays within (4 m + 2 period + 1) G + 2.
+    """
+
+    trellis: Trellis
+
+    possible, impossible, period, packs = 0, -(2**15), 8, 2
+    dtype, operations = np.int16, integers
+
+    @property
+    def limit(self) -> int:
+        """Of a code bit's LLR, in steps. A prior may be twice as large, so that it can overrule a wrong one."""
+        return (2**15 - 3) // (4 * self.trellis.memory + 2 * self.period + 1) // (len(self.trellis.generators) + 2)
+
+    @property
+    def excluded(self) -> int:
+        return -self.trellis.memory * (len(self.trellis.generators) + 2) * self.limit - 1
+
+    def view(self, memory: Vectors) -> Vectors:
+        return apply(integers.as_int16, memory)
+
+    def from_floats(self, parts: list[Lanes], step: Any, is_prior: bool = False) -> Lanes:
+        pair = local_vectors(2)
+        pair[0], pair[1] = parts
+        return apply(integers.quantize16, pair, apply(operator.truediv, 1.0, step), self.limit * (1 + is_prior))
+
+    def to_floats(self, llr: Lanes, step: Any) -> list[Lanes]:
+        pair = local_vectors(2)
+        apply(integers.dequantize, pair, llr, step)
+        return [pair[0], pair[1]]
+
+    def multiplier(self, scale: float) -> int:
+        return min(round(scale * 2**15) | 1, 2**15 - 1)  # An odd one leaves no ties, so both signs are rounded alike.
+
+    def scaled(self, llr: Lanes, multiplier: Any) -> Lanes:
+        return apply(integers.times_fraction, llr, multiplier)
+
+    def admits(self, llr: Lanes) -> Lanes:
+        return llr >= llr
+
+    def weights(self, evidence: Lanes) -> tuple[Lanes, Lanes]:
+        return evidence, apply(integers.splat16, 0)
+
+    def times(self, a: Lanes, b: Lanes) -> Lanes:
+        return apply(integers.wrapping_add, a, b)
+
+    def rough_plus(self, a: Lanes, b: Lanes) -> Lanes:
+        return apply(integers.maximum, a, b)
+
+    def llr(self, zero: Lanes, one: Lanes) -> Lanes:
+        return apply(integers.wrapping_subtract, zero, one)
+
+    def normalizer(self, total: Lanes) -> Lanes:
+        return apply(integers.wrapping_subtract, 0, total)
 
 
 PROBABILITIES, LOG_SUM, MAX_LOG, QUICK_MAX_LOG = Probabilities(), LogSum(), MaxLog(), QuickMaxLog()

@@ -164,6 +164,11 @@ def _flipped(builder: Any, x: Any, y: Any) -> Any:
 
 
 def _rounded_product(builder: Any, x: Any, y: Any) -> Any:
+    """x86 has one instruction for it in int16, which LLVM does not find by itself."""
+    feature, name = ("+avx512bw", "avx512.pmul.hr.sw.512") if LANES == 16 else ("+avx2", "avx2.pmul.hr.sw")
+    if x.type == INT16.part and feature in CPU_FEATURES.split(","):
+        kind = ir.FunctionType(x.type, [x.type, x.type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.{name}"), [x, y])
     wide, places = ir.VectorType(ir.IntType(2 * x.type.element.width), x.type.count), x.type.element.width - 1
     product = builder.mul(builder.sext(x, wide), builder.sext(y, wide))
     halves = builder.add(builder.ashr(product, wide([places - 1] * wide.count)), wide([1] * wide.count))

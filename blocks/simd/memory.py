@@ -39,10 +39,10 @@ def workspace(count: int, dtype: DTypeLike = np.float32) -> Array:
     return aligned((int(count) * LANES,), dtype)
 
 
-def lane_groups(rows: int | Array) -> Array:
-    """Row numbers in groups of LANES. The last row fills the spare lanes, which then repeat its work."""
+def lane_groups(rows: int | Array, lanes: int = LANES) -> Array:
+    """Row numbers in groups of `lanes`. The last row fills the spare lanes, which then repeat its work."""
     numbers = np.arange(rows) if isinstance(rows, int) else rows
-    return numbers[np.minimum(np.arange(len(numbers) + -len(numbers) % LANES), len(numbers) - 1)].reshape(-1, LANES)
+    return numbers[np.minimum(np.arange(len(numbers) + -len(numbers) % lanes), len(numbers) - 1)].reshape(-1, lanes)
 
 
 def as_rows(array: Array, rows: int) -> Array:

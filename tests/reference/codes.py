@@ -85,3 +85,69 @@ def bcjr(code, llr, prior=None, algorithm="log-map"):
             posterior[:, t, j] = plus.reduce(edges[:, bit == 0], axis=1) - plus.reduce(edges[:, bit == 1], axis=1)
         beta = plus(ahead[..., 0::2], ahead[..., 1::2])
     return posterior[:, :count, 0], posterior[..., 1:].reshape(frames, -1)[:, sent] - llr
+
+
+class FixedPoint:
+    """Max-log on whole numbers as the manual defines it, in int64, where nothing can overflow."""
+
+    def __init__(self, code, step=0.125):
+        self.code, self.step, self.n = code, np.float32(step), len(code.generators)
+        self.limit = 32765 // (4 * code.memory + 17) // (self.n + 2)
+        registers = sorted(itertools.product([0, 1], repeat=code.memory))
+        number = {register: i for i, register in enumerate(registers)}
+        moves = [_shift(code, register, bit) for register in registers for bit in (0, 1)]
+        self.after, self.before = np.array([number[r] for _, r in moves]), np.arange(len(moves)) // 2
+        self.bits = np.array([[edge % 2, *word] for edge, (word, _) in enumerate(moves)])
+
+    def quantized(self, llr, limit):
+        scaled = np.clip(np.float32(llr), -1e30, 1e30) * np.float32(1 / float(self.step))
+        return np.clip(np.rint(scaled), -limit, limit).astype(int)
+
+    def _posteriors(self, given, starts_known, ends_known):
+        """Of the information bit and the code bits, (frames, steps, 1 + n), from LLRs of that shape."""
+        states, gamma = self.code.states, -(given @ self.bits.T).swapaxes(0, 1)[:, :, None]
+        known = (np.eye(states, dtype=int) - 1) * (self.code.memory * (self.n + 2) * self.limit + 1)
+        known = np.tile(known if self.code.termination == "tail-biting" else known[:1], (len(given), 1, 1))
+        alphas, beta, posterior = [known * starts_known], known * ends_known, np.empty_like(given)
+        for branches in gamma:
+            alphas.append((alphas[-1][..., self.before] + branches)[..., np.argsort(self.after).reshape(-1, 2)].max(-1))
+        for t in reversed(range(len(gamma))):
+            ahead = gamma[t] + beta[..., self.after]
+            edges = (alphas[t][..., self.before] + ahead).max(axis=1)
+            for j, bit in enumerate(self.bits.T):
+                posterior[:, t, j] = edges[:, bit == 0].max(axis=1) - edges[:, bit == 1].max(axis=1)
+            beta = np.maximum(ahead[..., 0::2], ahead[..., 1::2])
+        return posterior
+
+    def bcjr(self, llr, prior=None, windows=1, overlap=0):
+        """Info and extrinsic, in steps. Tail-biting sums over all start states."""
+        code, count = self.code, self.code.info_bits(llr.shape[1])
+        steps, sent = count + code.tail, sent_mask(code, count + code.tail)
+        given, whole = np.zeros((len(llr), steps, 1 + self.n), int), np.zeros((len(llr), len(sent)), int)
+        whole[:, sent] = self.quantized(llr, self.limit)
+        given[..., 1:] = whole.reshape(len(llr), steps, -1)
+        given[:, :count, 0] = 0 if prior is None else self.quantized(prior, 2 * self.limit)
+        posterior, length = np.empty_like(given), -(-count // windows)
+        for window in reversed(range(windows)):
+            start, is_last = window * count // windows, window == windows - 1
+            first, stop = start - overlap * (window > 0), steps if is_last else start + length
+            starts_known = window == 0 and code.termination != "open"
+            ends_known = is_last and code.termination in ("zero", "tail-biting")
+            found = self._posteriors(given[:, first : stop + overlap], starts_known, ends_known)
+            posterior[:, start:stop] = found[:, start - first : stop - first]
+        return posterior[:, :count, 0], (posterior - given)[..., 1:].reshape(len(llr), -1)[:, sent]
+
+    @staticmethod
+    def scaled(steps, scale):
+        """To the nearest whole number, with halves away from zero."""
+        return (np.sign(steps) * np.floor(np.abs(steps) * scale + 0.5)).astype(int)
+
+    def turbo(self, words, order, iterations, **windows):
+        """The last a-posteriori LLRs in steps, from the LLRs of both constituent words, which are systematic."""
+        prior = np.zeros((len(words[0]), len(order)), int)
+        for _ in range(iterations):
+            for word, onward in zip(words, [order, np.argsort(order)], strict=True):
+                info, _ = self.bcjr(word, prior * self.step, **windows)
+                own = self.quantized(word[:, : self.n * len(order) : self.n], self.limit)
+                prior = self.scaled(info - prior - own, 0.75).clip(-2 * self.limit, 2 * self.limit)[:, onward]
+        return info[:, onward]
