@@ -6,6 +6,7 @@ import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.coding.code import Termination
+from turbograph.blocks.coding.options import Precision
 from turbograph.blocks.coding.turbo_code import MatchedTurboCode
 from turbograph.experiments import sweep_defaults
 from turbograph.graphs.codes import (
@@ -36,6 +37,8 @@ def turbo_code(
     puncture: str | None = None,
     scale: float | None = None,
     stop_early: bool = False,
+    precision: Precision = "float32",
+    windows: int = 1,
 ) -> tg.Graph:
     """A turbo code with BPSK in white noise: that of LTE, unless told otherwise.
 
@@ -54,6 +57,8 @@ def turbo_code(
         puncture: Rows for the systematic and both parity bits: 11,10,01 gives rate 1/2.
         scale: Of the extrinsic LLRs. Without one it is 0.75 for max-log, and 1 for log-map.
         stop_early: Ends a frame once both decoders decide alike, and measures the iterations that it took.
+        precision: Of the decoders' arithmetic. int16 needs algorithm=max-log.
+        windows: The pieces of a frame that are decoded side by side.
     """
     if code is None:
         constituent = recursive_code_from(generators, feedback, termination=termination)
@@ -68,7 +73,8 @@ def turbo_code(
     graph = tg.Graph()
     sent = graph.source(tb.RandomBits(bits))
     llr = over_bpsk(tb.TurboEncoder(code)(sent), ebn0_db, esn0_db, rate=bits / code.code_bits(bits))
-    info, _, iteration = tb.TurboDecoder(code, iterations, algorithm, scale, stop_early)._iterate(graph, llr)
+    decoder = tb.TurboDecoder(code, iterations, algorithm, scale, stop_early, precision=precision, windows=windows)
+    info, _, iteration = decoder._iterate(graph, llr)
     with graph.beside(info):
         graph.measure(tb.ErrorRate()(sent, info))
         if stop_early:

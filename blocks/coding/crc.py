@@ -107,6 +107,20 @@ class CRC:
         checksum ^= np.uint64(self.final_xor) >> places
         return (checksum & np.uint64(1)).astype(np.int8).reshape(*bits.shape[:-1], -1)
 
+    def _syndromes(self, length: int) -> tuple[Array, int]:
+        """An int64 for each bit of a word, and the XOR of those at the ones of any word that passes."""
+        powers, count = [1], length - self.width
+        for _ in range(length - 1):
+            powers.append((powers[-1] << 1) % (1 << self.width) ^ self.polynomial * (powers[-1] >> self.width - 1))
+        places = np.arange(length)
+        if self.reflect_in:
+            byte = places[:count] // 8 * 8
+            places[:count] = np.minimum(byte + 8, count) - 1 - places[:count] % 8
+        if self.reflect_out:
+            places[count:] = np.arange(length - 1, count - 1, -1)
+        syndromes = np.array(powers[::-1], np.uint64).view(np.int64)[places]
+        return syndromes, int(np.bitwise_xor.reduce(syndromes[count:] * self._checksum(np.zeros(count, np.int8))))
+
 
 @functools.lru_cache(maxsize=64)
 def _remainders(polynomial: int) -> Array:

@@ -19,7 +19,7 @@ from turbograph.blocks.simd import integers, lanes
 from turbograph.blocks.simd.functions import CERTAIN, clip, exp, log_ratio, rescaler
 from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, splat
 from turbograph.blocks.simd.memory import Vectors
-from turbograph.blocks.simd.odds import llr_of, odds_of, weight_of_one
+from turbograph.blocks.simd.odds import llr_of, odds_between, odds_of, weight_of_one
 from turbograph.blocks.simd.unrolling import apply, local_vectors
 from turbograph.engine.messages import Array
 
@@ -82,6 +82,15 @@ class Semiring(abc.ABC):
     def scaled(self, llr: Lanes, multiplier: Any) -> Lanes:
         return llr * multiplier
 
+    def prior_from(self, extrinsic: Lanes, multiplier: Any) -> Lanes:
+        """An extrinsic LLR as the next decoder takes it. Clipping also keeps the product from fusing with a sum."""
+        return apply(clip, self.scaled(extrinsic, multiplier), CERTAIN)
+
+    def relayed(self, zero: Lanes, one: Lanes, systematic: Lanes, multiplier: Any) -> tuple[Lanes, Lanes | None]:
+        """The evidence of an extrinsic LLR plus a `systematic` one, and the lanes that are sound, unless all are."""
+        prior = self.prior_from(self.llr(zero, one), multiplier)
+        return self.times(systematic, prior), self.admits(prior)
+
     def admits(self, llr: Lanes) -> Lanes:
         """The lanes whose LLR this arithmetic can take. NaN is never among them."""
         return llr >= llr
@@ -134,6 +143,11 @@ class Probabilities(Semiring):
 
     def normalizer(self, total: Lanes) -> Lanes:
         return apply(rescaler, total) * self.possible
+
+    def relayed(self, zero: Lanes, one: Lanes, systematic: Lanes, multiplier: Any) -> tuple[Lanes, Lanes]:
+        """With no exp or log, and so with no scale. Odds end at e^-86, which matters only in a strong conflict."""
+        weighted = [a * b for a, b in zip((zero, one), self.weights(systematic), strict=True)]
+        return apply(odds_between, *weighted), apply(maximum, *weighted) > apply(maximum, zero, one) * 2.0**-48
 
     def even_share(self, count: Array) -> Array:
         return self.possible / count
@@ -234,6 +248,13 @@ class FixedMaxLog(QuickMaxLog):
 
     def scaled(self, llr: Lanes, multiplier: Any) -> Lanes:
         return apply(integers.times_fraction, llr, multiplier)
+
+    def prior_from(self, extrinsic: Lanes, multiplier: Any) -> Lanes:
+        below = apply(integers.minimum, self.scaled(extrinsic, multiplier), 2 * self.limit)
+        return apply(integers.maximum, below, -2 * self.limit)
+
+    def relayed(self, zero: Lanes, one: Lanes, systematic: Lanes, multiplier: Any) -> tuple[Lanes, None]:
+        return super().relayed(zero, one, systematic, multiplier)[0], None
 
     def admits(self, llr: Lanes) -> Lanes:
         return llr >= llr

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Mapping
 from dataclasses import field
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
@@ -12,15 +14,22 @@ from turbograph.blocks.coding.bcjr import Algorithm, BCJRDecoder
 from turbograph.blocks.coding.columns import RowDecoder
 from turbograph.blocks.coding.crc import CRC, CRCCheck
 from turbograph.blocks.coding.encoder import ConvEncoder
-from turbograph.blocks.coding.rate_matching import ExtrinsicMatcher, Filler, FillerRemover, RateMatcher, SoftCombiner
+from turbograph.blocks.coding.frames import refuse_nan_in
+from turbograph.blocks.coding.options import TrellisOptions
+from turbograph.blocks.coding.rate_matching import ExtrinsicMatcher, Filler, FillerRemover, RateMatcher
 from turbograph.blocks.coding.saturation import Saturating
+from turbograph.blocks.coding.turbo_fusion import Fused, fused
+from turbograph.blocks.coding.turbo_kernel import Stop
 from turbograph.blocks.coding.turbo_words import (
     Demultiplexer,
     ExtrinsicMultiplexer,
     Multiplexer,
+    combiner_for,
     require_turbo_code,
 )
+from turbograph.blocks.coding.windows import usual_overlap
 from turbograph.blocks.shapes import require_shape
+from turbograph.blocks.simd.memory import as_rows
 from turbograph.engine.graph import MAX_ITERATIONS
 from turbograph.errors import require_choice, require_count
 
@@ -78,7 +87,7 @@ class TurboDecoded(NamedTuple):
     """The number that each frame took."""
 
 
-class TurboDecoder(Saturating, RowDecoder, tg.Subgraph):
+class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
     """LLRs of code bits (..., n) to `TurboDecoded`. An iteration runs both decoders once.
 
     Args:
@@ -106,8 +115,11 @@ class TurboDecoder(Saturating, RowDecoder, tg.Subgraph):
     extrinsic: bool = field(default=False, kw_only=True)
     crc: str | CRC | None = field(default=None, kw_only=True)
 
+    _screens = ("llr",)
+
     def check(self) -> None:
         require_turbo_code(self.code)
+        self._check_options()
         require_count("iterations", self.iterations, limit=MAX_ITERATIONS)
         self._decoder("constituent")
         if self.crc is not None:
@@ -128,8 +140,8 @@ class TurboDecoder(Saturating, RowDecoder, tg.Subgraph):
     def _iterate(self, graph: tg.Graph, llr: Any) -> tuple[tg.Wire, tuple[tg.Wire, tg.Wire], tg.Wire]:
         """Add the loop to a graph. Unlike a call, it gives the wires inside, which have a value for each iteration."""
         mother, matching = self.code._stages
-        if matching:  # Only LTE has fillers, and its systematic bit is the first of each three.
-            llr = SoftCombiner(matching, known=range(0, 3 * matching.fillers, 3))(llr)
+        if matching:
+            llr = combiner_for(matching)(llr)
         interleave, heard = mother.interleaver, Demultiplexer(mother)(llr)
         with graph.loop(self.iterations, "turbo") as turbo:
             prior = turbo.feedback(tg.LLR, name="prior")
@@ -146,6 +158,45 @@ class TurboDecoder(Saturating, RowDecoder, tg.Subgraph):
 
     def _decoder(self, name: str) -> BCJRDecoder:
         scale = extrinsic_scale(self.algorithm, self.scale)
+        rate = max(self.code.rate, self.code._stages[0].rate)  # Repeated bits add no redundancy to the trellis.
+        overlap = usual_overlap(
+            self.code.constituent.constraint_length, 2 * rate / (1 + rate)
+        )  # Each has half the parity.
         return BCJRDecoder(
-            self.code.constituent, self.algorithm, systematic=False, scale=scale, exact=self.exact, name=name
+            self.code.constituent,
+            self.algorithm,
+            systematic=False,
+            scale=scale,
+            exact=self.exact,
+            precision=self.precision,
+            step=self.step,
+            windows=self.windows,
+            overlap=self.overlap or overlap if self.windows > 1 else None,
+            name=name,
         )
+
+    def _on_admitted(self, arguments: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
+        llr = arguments["llr"]
+        # A subclass may have changed the loop. And only the subgraph stops the several words of a frame together.
+        is_plain = type(self) is TurboDecoder and not self.extrinsic and (llr.ndim < 3 or self._stop == "never")
+        if not is_plain or (job := _fused(self, llr.shape[-1])) is None:
+            refuse_nan_in(llr=llr)
+            return super()._on_admitted(arguments, seed, frames)
+        rows = as_rows(llr, llr.size // llr.shape[-1])
+        info, iterations, failed = job.decode(rows)
+        if failed is not None:
+            refuse_nan_in(llr=llr)
+            info[failed], _, iterations[failed] = super()._on_admitted({"llr": rows[failed]}, seed, frames)
+        self._check_scale_of(llr)
+        counts = iterations[: len(llr)] if llr.ndim > 1 else iterations[0]
+        return TurboDecoded._make([info.reshape(*llr.shape[:-1], -1), None, counts])
+
+    @property
+    def _stop(self) -> Stop:
+        return "crc" if self.crc is not None else "agreement" if self.stop_early else "never"
+
+
+@functools.lru_cache(maxsize=16)
+def _fused(block: TurboDecoder, code_bits: int) -> Fused | None:
+    crc = None if block.crc is None else CRC.of(block.crc)
+    return fused(block.code, code_bits, block._decoder("constituent"), block.iterations, block._stop, crc)

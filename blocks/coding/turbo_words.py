@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import numpy as np
 
 import turbograph as tg
 from turbograph.blocks.coding.gather_kernel import gather_instants, gather_rows
+from turbograph.blocks.coding.rate_matching import Matching, SoftCombiner
 from turbograph.blocks.shapes import require_shape
 from turbograph.blocks.simd.layouts import aligned, fills_lanes
 from turbograph.blocks.simd.memory import as_rows, lane_groups, workspace
@@ -33,6 +35,16 @@ def _places(code: TurboCode, code_bits: int) -> tuple[int, Array]:
     places = np.full(2 * code.constituent.code_bits(bits), -1, np.int32)
     places[_sources(code, bits)] = np.arange(code_bits)
     return bits, places.reshape(2, -1)
+
+
+def unpunctured_places(code: TurboCode, bits: int) -> Array:
+    """The place in a code word of each bit that the code would send without puncturing: -1 if it is not sent."""
+    return _places(code, code.code_bits(bits))[1].ravel()[_sources(replace(code, puncture=None), bits)]
+
+
+def combiner_for(matching: Matching) -> SoftCombiner:
+    """Only LTE has fillers, and its systematic bit is the first of each three."""
+    return SoftCombiner(matching, known=range(0, 3 * matching.fillers, 3))
 
 
 def _systematic(code: TurboCode, bits: int) -> slice | None:

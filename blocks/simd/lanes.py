@@ -279,6 +279,21 @@ def where(_: Any, mask: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
+def permuted(_: Any, x: Any, order: Any) -> Any:
+    """Lane i gets lane `order[i]` of a real or integer vector. The bits of `order` are read as integers."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = ir.Constant(x.part, None)
+        numbers = builder.bitcast(values[1], ir.VectorType(ir.IntType(x.bits), x.part.count))
+        for lane in map(I32, range(x.part.count)):  # LLVM makes one shuffle of this.
+            chosen = builder.extract_element(values[0], builder.extract_element(numbers, lane))
+            result = builder.insert_element(result, chosen, lane)
+        return result
+
+    return (x(x, order), emit) if x == order else None
+
+
+@intrinsic
 def lane_bits(_: Any, mask: Any) -> Any:
     """A mask as an integer, with bit i for lane i: zero if it holds nowhere."""
 

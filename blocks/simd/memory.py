@@ -250,15 +250,26 @@ def _place_in_matrix(context: Any, builder: Any, kind: types.Array, values: Any)
     return builder.gep(matrix.data, [builder.add(builder.mul(values[1], width), values[2])]), width
 
 
+def _prefetch(builder: Any, address: Any, locality: int) -> None:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(
+        function, [builder.bitcast(address, cgutils.voidptr_t), I32(0), I32(locality), I32(1)]
+    )  # To read data.
+
+
+@intrinsic
+def prefetch_vector(_: Any, pointer: Any) -> Any:
+    """Ask for a vector in the first-level cache."""
+    return types.none(pointer), lambda _, builder, __, values: _prefetch(builder, values[0], locality=3)
+
+
 @intrinsic
 def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Ask for the cache line of `array[row, column]`, which may lie outside the array."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = builder.bitcast(_place_in_matrix(context, builder, array, values)[0], cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, I32, I32, I32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, I32(0), I32(2), I32(1)])  # To read, into the second level, as data.
+        _prefetch(builder, _place_in_matrix(context, builder, array, values)[0], locality=2)  # The second level.
 
     return types.none(array, types.intp, types.intp), emit
 

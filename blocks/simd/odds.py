@@ -12,12 +12,13 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from turbograph.blocks.simd.compiler import step
-from turbograph.blocks.simd.lanes import I32, LANES, SINGLE, Lanes
+from turbograph.blocks.simd.lanes import I32, LANES, SINGLE, Lanes, maximum, minimum
 
 _WORDS = ir.VectorType(I32, LANES)
 _SIGN, _ONE, _LEAST_LLR = (_WORDS([bits] * LANES) for bits in (0x80000000, 0x3F800000, 0xC2AC0000))  # The last is -86.
 _PLACES, _HALF_OCTAVE, _OCTAVES = (_WORDS([bits] * LANES) for bits in (23, 1 << 22, 0xFF800000))
 _LOG2_E, _LOG_OF_UNIT = 1 / math.log(2), math.log(2) / 2**23
+_LEAST_ODDS = math.exp(-86)
 _ROUNDER = 1.5 * 2**23  # Adding it leaves the nearest integer in the low bits.
 
 
@@ -55,6 +56,12 @@ def odds_of(llr: Lanes) -> Lanes:
     f = size * _LOG2_E + (_ROUNDER - rounded)
     series = (((0.00958285 * f + 0.05590643) * f + 0.24024099) * f + 0.69312419) * f + 1.0
     return _with_sign_of(_times_power_of_two(series, rounded), llr)
+
+
+@step
+def odds_between(zero: Lanes, one: Lanes) -> Lanes:
+    """The odds of a bit whose values have these weights. Like those of `odds_of`, they are at least exp(-86)."""
+    return _with_sign_of(maximum(minimum(zero, one) / maximum(zero, one), _LEAST_ODDS), zero - one)
 
 
 @step

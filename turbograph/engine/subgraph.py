@@ -44,7 +44,12 @@ class Subgraph(Block):
         if frames is not None and given:
             raise InputError("takes no frames argument: its input sets their number")
         ports = self._interface.inputs
-        arguments = {name: ports[name].admit(value) for name, value in given.items()}
+        arguments = {name: ports[name].admit(value, name not in self._screens) for name, value in given.items()}
+        return self._on_admitted(arguments, seed, frames)
+
+    def _on_admitted(self, arguments: Mapping[str, Any], seed: int | None, frames: int | None) -> Any:
+        """Run as a graph. Nobody can look inside such a call, so a subclass may take a faster way to its results."""
+        ports = self._interface.inputs
         framed = [name for name, value in arguments.items() if arrays_of(value)[0].ndim > ports[name].kinds[0].axes]
         first = next(iter(arguments), None)
         is_bare = first not in framed if arguments else frames is None

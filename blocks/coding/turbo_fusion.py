@@ -1,0 +1,114 @@
+"""Runs a turbo decoder as one kernel, where nobody looks inside its subgraph."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+import turbograph as tg
+from turbograph.blocks.coding.bcjr import BCJRDecoder
+from turbograph.blocks.coding.crc import CRC
+from turbograph.blocks.coding.frames import VECTOR_BYTES, end_metrics, layout_for
+from turbograph.blocks.coding.gather_kernel import gather_rows
+from turbograph.blocks.coding.rate_matching import SoftCombiner
+from turbograph.blocks.coding.recursions import Plan
+from turbograph.blocks.coding.runs import MOST_IN_REGISTERS
+from turbograph.blocks.coding.saturation import note_saturation
+from turbograph.blocks.coding.semirings import LOG_SUM
+from turbograph.blocks.coding.turbo_kernel import FAILED, SATURATED, Stop, turbo_decoder
+from turbograph.blocks.coding.turbo_layout import TurboLayout
+from turbograph.blocks.coding.turbo_words import combiner_for, unpunctured_places
+from turbograph.blocks.simd.compiler import Kernel
+from turbograph.blocks.simd.lanes import LANES
+from turbograph.blocks.simd.layouts import aligned
+from turbograph.blocks.simd.scratch import scratch
+from turbograph.engine.messages import Array
+
+if TYPE_CHECKING:  # A code builds on its encoder and decoder.
+    from turbograph.blocks.coding.turbo_code import TurboCode
+
+MOST_BYTES = 1 << 30  # The subgraph needs less for the longest frames.
+SHORTEST_WINDOW = 17  # More than a tile, on any processor.
+EXPANDED_BYTES = 4 << 20  # Punctured words are expanded in batches of about this size.
+
+
+class Fused(NamedTuple):
+    """A kernel, with all its arguments that follow from the code and the frame's length."""
+
+    kernel: Kernel
+    constants: tuple[Any, ...]
+    bits: int  # With the fillers.
+    fillers: int
+    combiner: SoftCombiner | None
+    places: Array | None  # Of each bit of the unpunctured word, if the code is punctured.
+    starts_shape: tuple[int, int]
+    vectors: int
+
+    def decode(self, llr: Array) -> tuple[Array, Array, Array | None]:
+        """The LLRs and iterations of each row, and the rows that hold NaN or left the semiring's range, if any did."""
+        frames, bits = len(llr), self.bits
+        info, outcomes, flaws = aligned((frames + 1, bits)), np.empty((frames, 2), np.int64), 0
+        starts, space = np.empty(self.starts_shape, np.int64), scratch(self.vectors)
+        is_plain = self.combiner is None and self.places is None
+        batch = frames if is_plain else 32 * max(EXPANDED_BYTES // (32 * 12 * bits), 1)
+        for first in range(0, frames, batch):
+            words = llr if is_plain else self._expanded(llr[first : first + batch])
+            results = info[first:].reshape(-1, 1), outcomes[first : first + batch]
+            flaws |= self.kernel(words.reshape(-1, 1), *self.constants, *results, starts, space)
+        if flaws & SATURATED:
+            note_saturation()
+        failed = np.flatnonzero(outcomes[:, 1] == FAILED) if flaws & FAILED else None
+        return np.ascontiguousarray(info[:frames, self.fillers :]), outcomes[:, 0].copy(), failed
+
+    def _expanded(self, llr: Array) -> Array:
+        if self.combiner:
+            llr = self.combiner.compute(llr)
+        if self.places is None:
+            return llr
+        gather_rows(llr, self.places, words := np.empty((len(llr), len(self.places)), np.float32))
+        return words
+
+
+def fused(
+    code: TurboCode, code_bits: int, part: BCJRDecoder, iterations: int, stop: Stop, crc: CRC | None
+) -> Fused | None:
+    """For a loop of two such decoders as `part`. None if the kernel does not cover it."""
+    (mother, matching), constituent, semiring = code._stages, code.constituent, part._semirings[0]
+    trellis, fillers = constituent._trellis, matching.fillers if matching else 0
+    bits = code.info_bits(code_bits) + fillers
+    is_usual = trellis.is_systematic and len(trellis.generators) > 1 and trellis.states <= MOST_IN_REGISTERS
+    if not is_usual or constituent._inverted or constituent.termination == "tail-biting":
+        return None
+    if semiring is LOG_SUM or (part.algorithm == "log-map" and part.scale != 1) or not code.interleaver._is_fixed:
+        return None
+    frame = layout_for(constituent, constituent.code_bits(bits), part.windows, part.overlap)
+    order = code.interleaver.forward(np.arange(bits), tg.Random(None, "", np.array(0)))
+    windows, lanes = frame.windows, semiring.packs * LANES
+    layout = TurboLayout(trellis, windows, order, lanes)
+    if windows.length < SHORTEST_WINDOW or layout.size * VECTOR_BYTES > MOST_BYTES:
+        return None
+    if crc and bits - fillers <= crc.width:
+        return None
+
+    (routing, sources, orders), (places, tiles) = layout.routes(), layout.loads()
+    numbers = orders.astype(f"i{4 // semiring.packs}").view(semiring.dtype)
+    vectors = np.vstack([layout.inner_ends().astype(semiring.dtype), numbers]).view(np.float32)
+    constants = aligned(vectors.shape)
+    constants[:] = vectors
+    syndromes, target = crc._syndromes(bits - fillers) if crc else (None, 0)
+    words = np.empty((0, 0, 0), np.int64) if syndromes is None else layout.by_lane(np.pad(syndromes, (fillers, 0)))
+    whole = unpunctured_places(mother, bits)
+    sizes = iterations, len(whole), bits, windows.count, windows.length, windows.overlap, windows.tail, layout.vectors
+    tables = np.array([*sizes, target], np.int64), places, tiles, layout.indices(), sources, constants
+    plan = Plan(trellis, semiring, has_prior=True, wants_info_extrinsic=True, counts_systematic=False)
+    return Fused(
+        turbo_decoder(plan, routing, stop),
+        (*tables, end_metrics(frame, semiring), words, semiring.multiplier(part.scale), np.float32(part._step)),
+        bits,
+        fillers,
+        combiner_for(matching) if matching else None,
+        whole if mother.puncture else None,
+        (len(places), lanes),
+        layout.size,
+    )

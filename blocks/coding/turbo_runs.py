@@ -1,0 +1,132 @@
+"""The loops of the fused turbo decoder, to be `unrolled` for the `Plan` of its constituent decoder.
+
+They take the steps of `recursions` in the order of the BCJR kernel, so that their sums are rounded alike.
+`known` holds the evidence of each systematic LLR plus its prior. Step t has it at `known[index[t]]`, and its
+parity bits at `parity[t]`, `parity[span + t]` and so on.
+"""
+
+from typing import Any
+
+from turbograph.blocks.coding import recursions
+from turbograph.blocks.coding.recursions import Plan
+from turbograph.blocks.coding.runs import at_multiple, carried
+from turbograph.blocks.coding.semirings import LARGEST_EXACT
+from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, lane_bits, maximum, where
+from turbograph.blocks.simd.memory import Vectors, prefetch_vector
+from turbograph.blocks.simd.unrolling import apply, looped, when
+
+LEAD = 24  # The steps by which prefetching leads.
+
+
+def _record(plan: Plan, t: Any, known: Vectors, parity: Vectors, span: Any, index: Any) -> list[Lanes]:
+    record = [parity[t + column * span] for column in range(len(plan.trellis.generators) - 1)]
+    record.insert(plan.trellis.info_column, known[index[t]])
+    return record
+
+
+def skim_forward(plan: Plan, first: Any, count: Any, alpha: Vectors, *inputs: Any) -> None:
+    """Move `alpha` on by `count` steps."""
+    known, _, _, index = inputs
+    for i, now, new in carried(plan, count, lambda _: alpha, keeps=False):
+        apply(prefetch_vector, known + index[first + i + LEAD])
+        recursions.forward_step(plan, _record(plan, first + i, *inputs), now, new)
+        with at_multiple(plan.semiring.period, i + 1):
+            recursions.normalize(plan, new)
+
+
+def keep_forward(plan: Plan, first: Any, count: Any, alphas: Vectors, systematic: Vectors, *inputs: Any) -> None:
+    """The alphas of a segment, from its first. It fetches what the backward pass needs, and the segment before."""
+    known, parity, _, index = inputs
+    for i, now, new in carried(plan, count, lambda i: alphas + i * plan.size, keeps=True):
+        t = first + i
+        for address in (systematic + index[t], known + index[t - count], parity + (t - count)):
+            apply(prefetch_vector, address)
+        recursions.forward_step(plan, _record(plan, t, *inputs), now, new)
+        with at_multiple(plan.semiring.period, i + 1):
+            recursions.normalize(plan, new)
+
+
+def _step_back(plan: Plan, t: Any, record: Any, alpha: Vectors, now: Vectors, new: Vectors, health: Vectors) -> Any:
+    """Beta before step t of a window, and the sums for a 0 and a 1 of its information bit."""
+    sums = [None, None]
+    recursions.backward_step(plan, record, alpha, now, new, sums)
+    with at_multiple(plan.semiring.period, t):
+        recursions.check_overlap(plan, alpha, new, health)
+        recursions.normalize(plan, new)
+    return sums
+
+
+def skim_backward(
+    plan: Plan, first: Any, count: Any, length: Any, even: Vectors, beta: Vectors, health: Vectors, *inputs: Any
+) -> None:
+    """Move `beta` back over the `count` steps that follow a window of `length`. `even` stands in for their alphas."""
+    for back, now, new in carried(plan, count, lambda _: beta, keeps=False):
+        i = count - 1 - back
+        _step_back(plan, length + i, _record(plan, first + i, *inputs), even, now, new, health)
+
+
+def relay_backward(
+    plan: Plan,
+    first: Any,
+    count: Any,
+    alphas: Vectors,
+    beta: Vectors,
+    systematic: Vectors,
+    scale: Any,
+    reports: Any,
+    extrinsic: Vectors,
+    health: Vectors,
+    *inputs: Any,
+) -> None:
+    """Replace a segment's `known` by that of the other decoder. If it `reports`, also give the extrinsic LLRs."""
+    ring, (known, _, _, index) = plan.semiring, inputs
+    for back, now, new in carried(plan, count, lambda _: beta, keeps=False):
+        i = count - 1 - back
+        row = index[first + i]
+        sums = _step_back(plan, i, _record(plan, first + i, *inputs), alphas + i * plan.size, now, new, health)
+        known[row], is_sound = ring.relayed(*sums, systematic[row], scale)
+        if is_sound is not None:
+            health[0] = apply(where, is_sound, health[0], 0)
+        with when(reports):
+            extrinsic[row] = ring.llr(*sums)
+
+
+def take_tile(plan: Plan, tiles: Vectors, step: Any, slots: Any, space: Vectors, health: Vectors) -> None:
+    """Put the LLRs of LANES columns in their `slots`. There is a tile for each of the semiring's packs."""
+    ring = plan.semiring
+    for column in looped(LANES):
+        parts = [tiles[column + pack * LANES] for pack in range(ring.packs)]
+        for part in parts:
+            health[0] = apply(where, ring.admits(part), health[0], 0)
+        space[slots[column]] = ring.finite(ring.from_floats(parts, step))
+
+
+def give_tile(plan: Plan, llr: Vectors, step: Any, tiles: Vectors) -> None:
+    for column in looped(LANES):
+        for pack, part in enumerate(plan.semiring.to_floats(llr[column], step)):
+            tiles[column + pack * LANES] = part
+
+
+def to_evidence(plan: Plan, llr: Vectors, count: Any) -> None:
+    for i in looped(count):
+        llr[i] = plan.semiring.evidence(llr[i])
+
+
+def conclude(
+    plan: Plan, compares: bool, count: Any, llr: Vectors, first: Vectors, second: Vectors, scale: Any, *state: Any
+) -> None:
+    """Replace the `first` decoder's extrinsic LLRs by the second one's a-posteriori LLRs.
+
+    `state` is (the first decoder's prior, flags). The flags get a bit for each lane in which the decoders disagree, if
+    it `compares` them, and for each in which an LLR has saturated.
+    """
+    ring, (prior, flags) = plan.semiring, state
+    for i in looped(count):
+        own, other = first[i], second[i]
+        first[i] = info = (other + llr[i]) + ring.prior_from(own, scale)
+        if compares:
+            earlier, prior[i] = (own + llr[i]) + prior[i], ring.prior_from(other, scale)
+            agrees = (info > 0) & (earlier > 0) | (info < 0) & (earlier < 0)
+            flags[0] |= apply(ring.operations.lane_bits, agrees) ^ -1
+        if ring.floor:
+            flags[1] |= apply(lane_bits, apply(maximum, apply(absolute, own), apply(absolute, other)) > LARGEST_EXACT)
