@@ -9,78 +9,104 @@ from typing import Any, Literal
 from turbograph.blocks.coding import turbo_runs
 from turbograph.blocks.coding.bcjr_kernel import copy_metrics, memory_of
 from turbograph.blocks.coding.recursions import Plan
+from turbograph.blocks.coding.semirings import LARGEST_EXACT, FixedMaxLog
 from turbograph.blocks.coding.turbo_layout import (
-    EXTRINSIC,
     KNOWN,
     LLR,
     PARITY,
     PRIOR,
+    REPORT,
     ROUTED,
     SEGMENT,
     SYSTEMATIC,
     Routing,
 )
-from turbograph.blocks.simd.compiler import Kernel, specialized, step
+from turbograph.blocks.simd.compiler import Kernel, specialized, step, subroutine
 from turbograph.blocks.simd.lanes import LANES, lane_bits, permuted
 from turbograph.blocks.simd.memory import Vectors, elements, load_tile, prefetch, stack, store_tile, vectors
-from turbograph.blocks.simd.unrolling import apply, looped, unrolled
+from turbograph.blocks.simd.unrolling import unrolled
 from turbograph.engine.messages import Array
 
 Stop = Literal["never", "agreement", "crc"]
 
 FAILED, SATURATED = 1, 2  # A frame's flaws.
+AHEAD = 64  # The columns by which prefetching leads.
 
 
-def _spread(plan: Plan, ends: Any, row: Any, metrics: Vectors) -> None:
-    for state in looped(plan.size):
-        metrics[state] = apply(elements, ends)[row * plan.size + state]
-
-
-def _choose(plan: Plan, is_inner: Vectors, inner: Vectors, metrics: Vectors) -> None:
-    for state in looped(plan.size):
-        metrics[state] = apply(plan.semiring.operations.where, is_inner[0] > 0, inner[state], metrics[state])
-
-
+@functools.cache
 def _one_pass(plan: Plan) -> Any:
-    """The BCJR algorithm on one vector of windows. Alphas are kept for one segment, which fits the first-level cache."""
-    size, begin, choose = plan.size, unrolled(_spread, plan), unrolled(_choose, plan)
+    """The BCJR algorithm on one vector of windows."""
+    size, where = plan.size, plan.semiring.operations.where
     skim, keep = unrolled(turbo_runs.skim_forward, plan), unrolled(turbo_runs.keep_forward, plan)
     skim_back, relay = unrolled(turbo_runs.skim_backward, plan), unrolled(turbo_runs.relay_backward, plan)
 
-    @step
-    def one_pass(inputs: Any, outputs: Any, shape: Any, ends: Array, is_inner: Vectors, work: Vectors) -> None:
-        (length, overlap, tail), (systematic, _, _, _, health) = shape, outputs
+    @subroutine
+    def one_pass(inputs: Any, outputs: Any, shape: Any, ends: Any, is_inner: Vectors, work: Vectors) -> None:
+        (length, overlap, tail, segment), (systematic, _, _, _, health) = shape, outputs
         even, outer, beta, alphas = work, work + size, work + 2 * size, work + 3 * size
-        checkpoints, last = alphas + (SEGMENT + 1) * size, (length - 1) // SEGMENT
-        begin(ends, 2, even)
-        begin(ends, 1, beta)
+        checkpoints, last = alphas + (segment + 1) * size, (length - 1) // segment
+        for state in range(size):
+            beta[state] = ends[size + state]
+            alphas[state] = outer[state] = even[state] = ends[2 * size + state]
         skim_back(length + 2 * overlap, tail, length, even, beta, health, *inputs)
-        copy_metrics(even, outer, size)
         skim_back(length + overlap, overlap, length, even, outer, health, *inputs)
-        choose(is_inner + 1, outer, beta)
+        skim(0, overlap, alphas, *inputs)
+        for state in range(size):
+            alphas[state] = where(is_inner[0] > 0, alphas[state], ends[state])
+            beta[state] = where(is_inner[1] > 0, outer[state], beta[state])
 
-        copy_metrics(even, outer, size)
-        skim(0, overlap, outer, *inputs)
-        begin(ends, 0, alphas)
-        choose(is_inner, outer, alphas)
-        for segment in range(last):
-            copy_metrics(alphas, checkpoints + segment * size, size)
-            skim(overlap + segment * SEGMENT, SEGMENT, alphas, *inputs)
-        for segment in range(last, -1, -1):
-            first, count = overlap + segment * SEGMENT, min(SEGMENT, length - segment * SEGMENT)
-            if segment < last:
-                copy_metrics(checkpoints + segment * size, alphas, size)
+        for number in range(last):
+            copy_metrics(alphas, checkpoints + number * size, size)
+            skim(overlap + number * segment, segment, alphas, *inputs)
+        for number in range(last, -1, -1):
+            first, count = overlap + number * segment, min(segment, length - number * segment)
+            if number < last:
+                copy_metrics(checkpoints + number * size, alphas, size)
             keep(first, count, alphas, systematic, *inputs)
             relay(first, count, alphas, beta, *(outputs + inputs))
 
     return one_pass
 
 
+@functools.cache
+def _movers(plan: Plan) -> tuple[Any, Any]:
+    """From the words to the workspace, and from a buffer to the output. Lane i of a run starts at `starts[run, i]`."""
+    packs, take, give = plan.semiring.packs, unrolled(turbo_runs.take_tile, plan), unrolled(turbo_runs.give_tile, plan)
+    lanes = packs * LANES
+
+    @subroutine
+    def load(llr: Array, starts: Array, tiles: Array, quantum: Any, space: Vectors, admitted: Any) -> None:
+        floats = stack(lanes)
+        for tile in range(len(tiles)):
+            run, column = elements(tiles[tile])[0], elements(tiles[tile])[1]
+            for first in range(0, starts.shape[1], LANES):
+                rows = starts[run, first:]
+                for lane in range(LANES):
+                    prefetch(llr, elements(rows)[lane], column + AHEAD)
+                load_tile(llr, rows, column, floats + first)
+            take(floats, quantum, elements(tiles[tile, 2:]), space, admitted)
+
+    @subroutine
+    def store(source: Vectors, rows: int, length: int, quantum: Any, starts: Array, info: Array) -> None:
+        floats = stack(lanes)
+        for tile in range(0, length, LANES):  # Of two windows that share a step, the earlier one writes last.
+            column = min(tile, length - LANES)
+            for vector in range(len(starts)):
+                give(source + vector * rows + column, quantum, floats)
+                for first in range(0, starts.shape[1], LANES):
+                    own = starts[vector, first:]
+                    for lane in range(LANES):
+                        prefetch(info, elements(own)[lane], column + AHEAD)
+                    store_tile(info, own, column, floats + first)
+
+    return load, store
+
+
 def _router(plan: Plan, routing: Routing) -> Any:
     """The interleaver or the deinterleaver, from one buffer to another, whose tail rows it leaves alone."""
     lanes, (_, numbers_of), by_lanes = plan.semiring.packs * LANES, memory_of(plan), routing == "lanes"
 
-    @step
+    @subroutine
     def route(source: Vectors, target: Vectors, sources: Array, orders: Vectors, rows: int) -> None:
         for vector in range(sources.shape[0]):
             table, own = elements(sources[vector]), target + vector * rows
@@ -105,7 +131,7 @@ def _divider(plan: Plan, is_windowed: bool) -> Any:
             ones, zeros, own = bits_of(info[row] < 0), bits_of(info[row] == 0), elements(words[row])
             for lane in range(lanes):
                 sums[lane] ^= own[lane * is_windowed] & -(ones >> lane & 1)
-            for lane in range(lanes if zeros else 0):
+            for lane in range(len(syndromes) if zeros else 0):
                 undecided |= zeros & (own[lane * is_windowed] != 0) << lane
         return undecided
 
@@ -114,34 +140,12 @@ def _divider(plan: Plan, is_windowed: bool) -> Any:
 
 @functools.cache
 def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
-    packs, parities, (view, _) = plan.semiring.packs, len(plan.trellis.generators) - 1, memory_of(plan)
-    lanes, is_windowed, is_converted = packs * LANES, routing != "rows", plan.semiring.floor is not None
+    parities, (view, _), is_windowed = len(plan.trellis.generators) - 1, memory_of(plan), routing != "rows"
+    is_float, keeps_odds = not isinstance(plan.semiring, FixedMaxLog), plan.semiring.floor is not None
     stops, compares, divides = stop != "never", stop == "agreement", stop == "crc"
-    one_pass, route, divide = _one_pass(plan), _router(plan, routing), _divider(plan, is_windowed)
-    take, give = unrolled(turbo_runs.take_tile, plan), unrolled(turbo_runs.give_tile, plan)
-    convert, conclude = unrolled(turbo_runs.to_evidence, plan), unrolled(turbo_runs.conclude, plan, compares)
-
-    @step
-    def load(llr: Array, starts: Array, tiles: Array, quantum: Any, space: Vectors, health: Vectors) -> None:
-        floats = stack(lanes)
-        for tile in range(len(tiles)):
-            own = elements(tiles[tile])
-            for pack in range(packs):
-                rows = starts[own[0], pack * LANES :]
-                for lane in range(LANES):
-                    prefetch(llr, elements(rows)[lane], own[1] + 64)
-                load_tile(llr, rows, own[1], floats + pack * LANES)
-            take(floats, quantum, elements(tiles[tile, 2:]), space, health)
-
-    @step
-    def store(source: Vectors, rows: int, length: int, quantum: Any, starts: Array, count: int, info: Array) -> None:
-        floats = stack(lanes)
-        for first in range(0, length, LANES):  # Of two windows that share a step, the earlier one writes last.
-            column = min(first, length - LANES)
-            for vector in range(count):
-                give(source + vector * rows + column, quantum, floats)
-                for pack in range(packs):
-                    store_tile(info, starts[vector, pack * LANES :], column, floats + pack * LANES)
+    one_pass, (load, store) = _one_pass(plan), _movers(plan)
+    route, divide, convert = _router(plan, routing), _divider(plan, is_windowed), unrolled(turbo_runs.to_evidence, plan)
+    add_up, compare = unrolled(turbo_runs.add_up, plan, compares), unrolled(turbo_runs.compare, plan)
 
     @specialized(plan, routing, stop)
     def decode(
@@ -165,64 +169,77 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
 
         `outcomes` gets the iterations and the flaws of each frame. Returns all their flaws.
         """
-        iterations, width, bits, windows, length, overlap, tail, count, target = sizes
-        frames, together, rows = len(outcomes), max(lanes // windows, 1), length + 2 * (overlap + tail)
-        memory, is_inner, span = view(vectors(space)), view(vectors(constants)), count * rows
-        orders, work, other = is_inner + 2 * count, memory + (PARITY + 2 * parities) * span, span * is_windowed
-        known, systematic, extrinsic = memory + KNOWN * span, memory + SYSTEMATIC * span, memory + EXTRINSIC * span
-        heard = memory + LLR * span if is_converted else systematic
-        second = memory + ROUTED * span if is_windowed else extrinsic + span
-        health, flags, syndromes, all_flaws = stack(1), starts[-1], starts[-2], 0
+        iterations, width, bits, windows, count, length, overlap, tail, segment, target = sizes
+        frames, lanes, rows, shape = (
+            len(outcomes),
+            starts.shape[1],
+            length + 2 * (overlap + tail),
+            (length, overlap, tail, segment),
+        )
+        together, share, span = max(lanes // windows, 1), min(windows, lanes), count * rows
+        memory, is_inner, other = view(vectors(space)), view(vectors(constants)), span * is_windowed
+        orders, work = is_inner + 2 * count, memory + (PARITY + 2 * parities) * span
+        known, systematic, prior = memory + KNOWN * span, memory + SYSTEMATIC * span, memory + PRIOR * span
+        received = memory + LLR * span if keeps_odds else systematic
+        # The very last pass can report in place, which spares the cache.
+        reports = memory + REPORT * span, memory + (REPORT + 1) * span if stops else known + other
+        result = memory + ROUTED * span if is_windowed else reports[1]
+        health, peak, mask, syndromes, all_flaws = stack(1), stack(1), elements(starts[-1]), starts[-2], 0
         for first in range(0, frames, together):
-            for part in range(len(places) - 2 * count):
+            for run in range(len(places) - 2 * count):
                 for lane in range(lanes):
-                    frame = min(first + places[part % count, lane], frames - 1)
-                    starts[part, lane] = frame * width + places[2 * count + part, lane]
-            health[0] = 1
-            load(llr, starts, tiles, quantum, memory, health)
-            if is_converted:
-                copy_metrics(known, heard, span)
+                    frame = min(first + places[run % count, lane], frames - 1)
+                    starts[run, lane] = frame * width + places[2 * count + run, lane]
+            health[0], mask[0] = 1, -1
+            load(llr, starts, tiles, quantum, memory, mask)
+            refused = ~mask[0] & (1 << LANES) - 1
+            if keeps_odds:
+                copy_metrics(known, received, span)
                 convert(known, span + other)
                 convert(memory + PARITY * span, 2 * parities * span)
             copy_metrics(known, systematic, span)
             if is_windowed:
                 route(systematic, systematic + span, sources[1], orders, rows)
-            for row in range(span * compares):
-                memory[PRIOR * span + row] = 0
+            for row in range(span * compares * is_float):
+                prior[row] = 0
 
             waiting = (1 << min(together, frames - first)) - 1
-            for iteration in range(1, iterations + 1):
-                reports = stops or iteration == iterations
-                for side in range(2):
-                    if is_windowed and iteration + side > 1:
-                        route(known + (1 - side) * span, known + side * span, sources[side], orders, rows)
-                    for vector in range(count):
-                        at = vector * rows
-                        parity, shared = memory + (PARITY + side * parities) * span + at, side * other + at
-                        inputs = known + shared, parity, span, elements(indices[side, SEGMENT:])
-                        outputs = systematic + shared, scale, reports, extrinsic + side * span + at, health
-                        one_pass(inputs, outputs, (length, overlap, tail), ends, is_inner + 2 * vector, work)
-                failed = lane_bits(health[0] == 0)
+            for turn in range(2 * iterations):
+                side, iteration = turn & 1, turn // 2 + 1
+                is_due = (stops or iteration == iterations) and (side == 1 or compares or is_float)
+                if is_windowed and turn:
+                    route(known + (1 - side) * span, known + side * span, sources[side], orders, rows)
+                for vector in range(count):
+                    at = vector * rows
+                    parity, shared = memory + (PARITY + side * parities) * span + at, side * other + at
+                    inputs = known + shared, parity, span, elements(indices[side, SEGMENT:])
+                    outputs = systematic + shared, scale, is_due, reports[side] + at, health
+                    one_pass(inputs, outputs, shape, elements(ends), is_inner + 2 * vector, work)
+                failed = refused | lane_bits(health[0] == 0)
                 failed |= failed << LANES
-                if not reports and ~failed & (1 << lanes) - 1:
+                if not (side and is_due) and ~failed & (1 << together * share) - 1:
                     continue
 
                 if is_windowed:
-                    route(extrinsic + span, second, sources[0], orders, rows)
-                for lane in range(lanes):
-                    flags[lane] = syndromes[lane] = 0
+                    route(reports[1], result, sources[0], orders, rows)
+                peak[0], mask[0] = 0, -1
+                for lane in range(lanes * divides):
+                    syndromes[lane] = 0
                 for vector in range(count):
                     at = vector * rows + overlap
-                    conclude(length, heard + at, extrinsic + at, second + at, scale, memory + PRIOR * span + at, flags)
+                    if is_float:
+                        add_up(length, received + at, reports[0] + at, result + at, scale, prior + at, peak)
+                    if compares:
+                        compare(length, reports[0] + at, result + at, mask)
                     if divides:
-                        flags[0] |= divide(extrinsic + at, words[vector], syndromes)
-                done, share = 0, min(windows, lanes)
+                        mask[0] &= ~divide(result + at, words[vector], syndromes)
+                done, saturated = 0, lane_bits(peak[0] > LARGEST_EXACT)
                 for frame in range(together):
                     own, syndrome = (1 << share) - 1 << frame * share, target
                     for lane in range(share * divides):
                         syndrome ^= syndromes[frame * share + lane]
-                    flaws = FAILED if failed & own else SATURATED if flags[1] & own else 0
-                    is_over = iteration == iterations or (stops and not flags[0] & own and not syndrome)
+                    flaws = FAILED if failed & own else SATURATED if saturated & own else 0
+                    is_over = iteration == iterations or (stops and not ~mask[0] & own and not syndrome)
                     if waiting >> frame & 1 and (is_over or flaws == FAILED):
                         outcomes[first + frame, 0], outcomes[first + frame, 1] = iteration, flaws
                         done, all_flaws = done | 1 << frame, all_flaws | flaws
@@ -232,7 +249,7 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
                             frame, start = places[vector, lane], places[count + vector, lane]
                             is_kept = start >= 0 and done >> frame & 1
                             starts[vector, lane] = (first + frame) * bits + start if is_kept else frames * bits
-                    store(extrinsic + overlap, rows, length, quantum, starts, count, info)
+                    store(result + overlap, rows, length, quantum, starts[:count], info)
                 waiting ^= done
                 if not waiting:
                     break

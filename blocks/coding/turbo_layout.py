@@ -12,6 +12,7 @@ from typing import Literal
 
 import numpy as np
 
+from turbograph.blocks.coding.frames import VECTOR_BYTES
 from turbograph.blocks.coding.trellis import Trellis
 from turbograph.blocks.coding.windows import Windows
 from turbograph.blocks.simd.lanes import LANES
@@ -24,9 +25,10 @@ With one window, both decoders work in one buffer, and the second picks its rows
 interleaver, such as LTE's, moves whole vectors and permutes their lanes. Any other moves each value by itself.
 """
 
-SEGMENT = 32  # The steps between checkpoints. No prefetch reaches further.
+SEGMENT = 32  # The steps between checkpoints. Their alphas fit the first-level cache. No prefetch reaches further.
+WHOLE_WINDOW_BYTES = 256 << 10  # Alphas up to this size are all kept, in the second-level cache.
 # The buffers of the workspace. Most come in pairs, for the two decoders.
-KNOWN, SYSTEMATIC, EXTRINSIC, LLR, ROUTED, PRIOR, PARITY = 0, 2, 4, 6, 7, 8, 9
+KNOWN, SYSTEMATIC, REPORT, LLR, ROUTED, PRIOR, PARITY = 0, 2, 4, 6, 7, 8, 9
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +47,16 @@ class TurboLayout:
         return self.windows.steps + self.windows.tail
 
     @property
+    def segment(self) -> int:
+        length = self.windows.length
+        return length if length * self.trellis.states * VECTOR_BYTES <= WHOLE_WINDOW_BYTES else SEGMENT
+
+    @property
     def size(self) -> int:
         """The vectors of the workspace: the buffers, then state metrics."""
         buffers = PARITY + 2 * (len(self.trellis.generators) - 1)
-        return buffers * self.vectors * self.rows + (5 + SEGMENT + self.windows.length // SEGMENT) * self.trellis.states
+        metrics = 5 + self.segment + self.windows.length // self.segment
+        return buffers * self.vectors * self.rows + metrics * self.trellis.states
 
     @functools.cached_property
     def _pieces(self) -> tuple[Array, Array, Array]:
@@ -100,7 +108,7 @@ class TurboLayout:
         return "lanes", table.astype(np.uint32, order="C"), orders
 
     def inner_ends(self) -> Array:
-        """For each vector, flags of the lanes whose window starts inside its frame, and of those where it ends there."""
+        """For each vector, flags of the lanes whose window starts inside its frame, and of those that end inside."""
         windows = self._pieces[1]
         return np.stack([windows > 0, windows < self.windows.count - 1], axis=1).reshape(-1, self.lanes)
 

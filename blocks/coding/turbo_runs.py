@@ -5,17 +5,18 @@ They take the steps of `recursions` in the order of the BCJR kernel, so that the
 parity bits at `parity[t]`, `parity[span + t]` and so on.
 """
 
+import functools
+import operator
 from typing import Any
 
 from turbograph.blocks.coding import recursions
 from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.coding.runs import at_multiple, carried
-from turbograph.blocks.coding.semirings import LARGEST_EXACT
+from turbograph.blocks.coding.semirings import FixedMaxLog
+from turbograph.blocks.coding.turbo_layout import SEGMENT
 from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, lane_bits, maximum, where
 from turbograph.blocks.simd.memory import Vectors, prefetch_vector
 from turbograph.blocks.simd.unrolling import apply, looped, when
-
-LEAD = 24  # The steps by which prefetching leads.
 
 
 def _record(plan: Plan, t: Any, known: Vectors, parity: Vectors, span: Any, index: Any) -> list[Lanes]:
@@ -28,7 +29,7 @@ def skim_forward(plan: Plan, first: Any, count: Any, alpha: Vectors, *inputs: An
     """Move `alpha` on by `count` steps."""
     known, _, _, index = inputs
     for i, now, new in carried(plan, count, lambda _: alpha, keeps=False):
-        apply(prefetch_vector, known + index[first + i + LEAD])
+        apply(prefetch_vector, known + index[first + i + SEGMENT])
         recursions.forward_step(plan, _record(plan, first + i, *inputs), now, new)
         with at_multiple(plan.semiring.period, i + 1):
             recursions.normalize(plan, new)
@@ -39,7 +40,7 @@ def keep_forward(plan: Plan, first: Any, count: Any, alphas: Vectors, systematic
     known, parity, _, index = inputs
     for i, now, new in carried(plan, count, lambda i: alphas + i * plan.size, keeps=True):
         t = first + i
-        for address in (systematic + index[t], known + index[t - count], parity + (t - count)):
+        for address in (systematic + index[t], known + index[t - SEGMENT], parity + (t - SEGMENT)):
             apply(prefetch_vector, address)
         recursions.forward_step(plan, _record(plan, t, *inputs), now, new)
         with at_multiple(plan.semiring.period, i + 1):
@@ -74,30 +75,33 @@ def relay_backward(
     systematic: Vectors,
     scale: Any,
     reports: Any,
-    extrinsic: Vectors,
+    report: Vectors,
     health: Vectors,
     *inputs: Any,
 ) -> None:
-    """Replace a segment's `known` by that of the other decoder. If it `reports`, also give the extrinsic LLRs."""
+    """Replace a segment's `known` by that of the other decoder. If it `reports`, also give the bits' LLRs.
+
+    Integers give the a-posteriori LLRs. Floats give the extrinsic ones, which `add_up` rounds as the BCJR kernel does.
+    """
     ring, (known, _, _, index) = plan.semiring, inputs
     for back, now, new in carried(plan, count, lambda _: beta, keeps=False):
         i = count - 1 - back
-        row = index[first + i]
-        sums = _step_back(plan, i, _record(plan, first + i, *inputs), alphas + i * plan.size, now, new, health)
+        row, record = index[first + i], _record(plan, first + i, *inputs)
+        sums = _step_back(plan, i, record, alphas + i * plan.size, now, new, health)
         known[row], is_sound = ring.relayed(*sums, systematic[row], scale)
         if is_sound is not None:
             health[0] = apply(where, is_sound, health[0], 0)
         with when(reports):
-            extrinsic[row] = ring.llr(*sums)
+            llr = ring.llr(*sums)
+            report[row] = llr + record[plan.trellis.info_column] if isinstance(ring, FixedMaxLog) else llr
 
 
-def take_tile(plan: Plan, tiles: Vectors, step: Any, slots: Any, space: Vectors, health: Vectors) -> None:
-    """Put the LLRs of LANES columns in their `slots`. There is a tile for each of the semiring's packs."""
+def take_tile(plan: Plan, tiles: Vectors, step: Any, slots: Any, space: Vectors, admitted: Any) -> None:
+    """Put the LLRs of LANES columns in their `slots`. `admitted` has a bit for each lane of floats."""
     ring = plan.semiring
     for column in looped(LANES):
         parts = [tiles[column + pack * LANES] for pack in range(ring.packs)]
-        for part in parts:
-            health[0] = apply(where, ring.admits(part), health[0], 0)
+        admitted[0] &= apply(lane_bits, functools.reduce(operator.and_, map(ring.admits, parts)))
         space[slots[column]] = ring.finite(ring.from_floats(parts, step))
 
 
@@ -112,21 +116,23 @@ def to_evidence(plan: Plan, llr: Vectors, count: Any) -> None:
         llr[i] = plan.semiring.evidence(llr[i])
 
 
-def conclude(
-    plan: Plan, compares: bool, count: Any, llr: Vectors, first: Vectors, second: Vectors, scale: Any, *state: Any
-) -> None:
-    """Replace the `first` decoder's extrinsic LLRs by the second one's a-posteriori LLRs.
+def add_up(plan: Plan, both: bool, count: Any, llr: Vectors, first: Vectors, second: Vectors, *state: Any) -> None:
+    """Make a-posteriori LLRs of the extrinsic ones of the `second` decoder, or of `both`.
 
-    `state` is (the first decoder's prior, flags). The flags get a bit for each lane in which the decoders disagree, if
-    it `compares` them, and for each in which an LLR has saturated.
+    `state` is (scale, the first decoder's prior, peak). Where the semiring can saturate, peak grows to the largest LLR.
     """
-    ring, (prior, flags) = plan.semiring, state
+    ring, (scale, prior, peak) = plan.semiring, state
     for i in looped(count):
         own, other = first[i], second[i]
-        first[i] = info = (other + llr[i]) + ring.prior_from(own, scale)
-        if compares:
-            earlier, prior[i] = (own + llr[i]) + prior[i], ring.prior_from(other, scale)
-            agrees = (info > 0) & (earlier > 0) | (info < 0) & (earlier < 0)
-            flags[0] |= apply(ring.operations.lane_bits, agrees) ^ -1
+        second[i] = (other + llr[i]) + ring.prior_from(own, scale)
+        if both:
+            first[i], prior[i] = (own + llr[i]) + prior[i], ring.prior_from(other, scale)
         if ring.floor:
-            flags[1] |= apply(lane_bits, apply(maximum, apply(absolute, own), apply(absolute, other)) > LARGEST_EXACT)
+            peak[0] = apply(maximum, peak[0], apply(maximum, apply(absolute, own), apply(absolute, other)))
+
+
+def compare(plan: Plan, count: Any, first: Vectors, second: Vectors, settled: Any) -> None:
+    """Clear the bit of `settled` for each lane in which two decoders do not decide all bits alike."""
+    for i in looped(count):
+        agree = (first[i] > 0) & (second[i] > 0) | (first[i] < 0) & (second[i] < 0)
+        settled[0] &= apply(plan.semiring.operations.lane_bits, agree)

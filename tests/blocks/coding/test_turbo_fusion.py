@@ -38,7 +38,11 @@ def assert_fused_as_in_a_graph(decoder, llr, atol=0):
     [(LTE, 40, 1), (LTE, 512, 16), (LTE, 2048, 64), (LTE, 480, 3), (TRUNCATED, 203, 5), (TRUNCATED, 1203, 35)],
 )
 def test_int16_is_the_textbook_loop_on_whole_numbers(code, bits, windows):
-    word, order, tail = tb.TurboEncoder(code)(some_bits(4, bits)), code.interleaver(np.arange(bits)), code.constituent.tail
+    word, order, tail = (
+        tb.TurboEncoder(code)(some_bits(4, bits)),
+        code.interleaver(np.arange(bits)),
+        code.constituent.tail,
+    )
     llr = noisy(word, mean=1.7)
     llr[2], llr[3] = np.inf * llr[2], np.inf * (1 - 2.0 * word[3])
     systematic, *parities = (llr[:, j : 3 * bits : 3] for j in range(3))
