@@ -162,15 +162,21 @@ def take_in(plan: Plan, llr: Vectors, prior: Vectors, record: Vectors, step: Any
         record[place] = given[field] if isinstance(field, str) else plan.semiring.evidence(given[field])
 
 
+def _along(plan: Plan, metric: Lanes, gamma: dict[int, Lanes], label: int) -> Lanes:
+    """A metric at the other end of an edge. One whose bits are all 1 may weigh nothing, and then costs nothing."""
+    mask = (1 << plan.weighted) - 1
+    return (plan.semiring.times if label & mask == mask else plan.semiring.times_aside)(metric, gamma[label])
+
+
 def _arrivals(plan: Plan, record: Vectors, alpha: Vectors) -> Iterator[tuple[Any, int, Lanes, Lanes]]:
     """For each next state, by its block's start and its offset: the metrics via the even and the odd state."""
-    ring, fetch = plan.semiring, branch_metrics(plan, weights_of(plan, record))
+    fetch = branch_metrics(plan, weights_of(plan, record))
     for block in blocks(plan):
         gamma, source = fetch(block), alpha + block.before
         for befores, afters in butterflies(plan):
             known = {state: source[state] for state in befores}
             for after in afters:
-                even, odd = (ring.times(known[s], gamma[label_between(plan, s, after)]) for s in befores)
+                even, odd = (_along(plan, known[s], gamma, label_between(plan, s, after)) for s in befores)
                 yield block.after, after, even, odd
 
 
@@ -201,8 +207,8 @@ def backward_step(
             for before in befores:
                 labels = {after: label_between(plan, before, after) for after in afters}
                 for after in afters if columns else ():
-                    masses.add(labels[after] & mask, ring.times(alpha[block.before + before], known[after]))
-                target[before] = ring.total(ring.times(known[s], gamma[labels[s]]) for s in afters)
+                    masses.add(labels[after] & mask, ring.times_aside(alpha[block.before + before], known[after]))
+                target[before] = ring.total(_along(plan, known[s], gamma, labels[s]) for s in afters)
         masses.close(block.twist & mask)
     for place, column in enumerate(columns):
         sums[2 * place], sums[2 * place + 1] = masses.split_by(column, weights)
@@ -215,7 +221,7 @@ def read_states(plan: Plan, alpha: Vectors, beta: Vectors, sums: Vectors) -> Non
     for block in looped(plan.size // width):
         first = block * width
         for state in range(width):
-            masses.add(state >> shift, plan.semiring.times(alpha[first + state], beta[first + state]))
+            masses.add(state >> shift, plan.semiring.times_aside(alpha[first + state], beta[first + state]))
         masses.close((first & plan.trellis.states - 1) >> shift)
     for age in range(plan.stride):
         sums[2 * age], sums[2 * age + 1] = masses.split_by(age, {})

@@ -17,7 +17,7 @@ import numpy as np
 from turbograph.blocks.coding.trellis import Trellis
 from turbograph.blocks.simd import integers, lanes
 from turbograph.blocks.simd.functions import CERTAIN, clip, exp, log_ratio, rescaler
-from turbograph.blocks.simd.lanes import Lanes, absolute, maximum, minimum, splat
+from turbograph.blocks.simd.lanes import Lanes, absolute, add_aside, maximum, minimum, splat
 from turbograph.blocks.simd.memory import Vectors
 from turbograph.blocks.simd.odds import llr_of, odds_between, odds_of, weight_of_one
 from turbograph.blocks.simd.unrolling import apply, local_vectors
@@ -98,6 +98,10 @@ class Semiring(abc.ABC):
     def finite(self, llr: Lanes) -> Lanes:
         return apply(clip, llr, CERTAIN)
 
+    def times_aside(self, a: Lanes, b: Lanes) -> Lanes:
+        """`times`, for the bulk of a step's products, in which neither factor is a constant."""
+        return self.times(a, b)
+
     def even_share(self, count: Array) -> Array | float:
         """The metric of each of `count` equally likely states."""
         return self.possible
@@ -168,6 +172,9 @@ class MaxLog(Semiring):
     def times(self, a: Lanes, b: Lanes) -> Lanes:
         return a + b
 
+    def times_aside(self, a: Lanes, b: Lanes) -> Lanes:
+        return apply(add_aside, a, b)
+
     def plus(self, a: Lanes, b: Lanes) -> Lanes:
         return self.rough_plus(a, b)
 
@@ -185,6 +192,7 @@ class LogSum(MaxLog):
     """Exact MAP on logarithms. It is several times slower than `Probabilities`, but has no limit of range."""
 
     widest_block = 2
+    times_aside = MaxLog.times  # Its exp and log keep the multipliers busy.
 
     def plus(self, a: Lanes, b: Lanes) -> Lanes:
         smaller = apply(exp, -apply(minimum, 30.0, apply(absolute, a - b)))
@@ -264,6 +272,8 @@ class FixedMaxLog(QuickMaxLog):
 
     def times(self, a: Lanes, b: Lanes) -> Lanes:
         return apply(integers.wrapping_add, a, b)
+
+    times_aside = times
 
     def rough_plus(self, a: Lanes, b: Lanes) -> Lanes:
         return apply(integers.maximum, a, b)

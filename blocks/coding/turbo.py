@@ -179,7 +179,7 @@ class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
         llr = arguments["llr"]
         # A subclass may have changed the loop. And only the subgraph stops the several words of a frame together.
         is_plain = type(self) is TurboDecoder and not self.extrinsic and (llr.ndim < 3 or self._stop == "never")
-        if not is_plain or (job := _fused(self, llr.shape[-1])) is None:
+        if not is_plain or (job := _fused(self, llr.shape[-1], llr.size == llr.shape[-1])) is None:
             refuse_nan_in(llr=llr)
             return super()._on_admitted(arguments, seed, frames)
         rows = as_rows(llr, llr.size // llr.shape[-1])
@@ -197,6 +197,6 @@ class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
 
 
 @functools.lru_cache(maxsize=16)
-def _fused(block: TurboDecoder, code_bits: int) -> Fused | None:
+def _fused(block: TurboDecoder, code_bits: int, is_alone: bool) -> Fused | None:
     crc = None if block.crc is None else CRC.of(block.crc)
-    return fused(block.code, code_bits, block._decoder("constituent"), block.iterations, block._stop, crc)
+    return fused(block.code, code_bits, block._decoder("constituent"), block.iterations, block._stop, crc, is_alone)

@@ -30,6 +30,7 @@ from turbograph.engine.messages import Array
 Stop = Literal["never", "agreement", "crc"]
 
 FAILED, SATURATED = 1, 2  # A frame's flaws.
+P = __import__('os').environ.get('P', '1'); ON = P != '2'
 AHEAD = 64  # The columns by which prefetching leads.
 
 
@@ -41,8 +42,8 @@ def _one_pass(plan: Plan) -> Any:
     skim_back, relay = unrolled(turbo_runs.skim_backward, plan), unrolled(turbo_runs.relay_backward, plan)
 
     @subroutine
-    def one_pass(inputs: Any, outputs: Any, shape: Any, ends: Any, is_inner: Vectors, work: Vectors) -> None:
-        (length, overlap, tail, segment), (systematic, _, _, _, health) = shape, outputs
+    def one_pass(inputs: Any, outputs: Any, shape: Any, ends: Any, roles: Vectors, work: Vectors) -> None:
+        (length, overlap, tail, segment, is_halved), (systematic, _, _, _, health, _) = shape, outputs
         even, outer, beta, alphas = work, work + size, work + 2 * size, work + 3 * size
         checkpoints, last = alphas + (segment + 1) * size, (length - 1) // segment
         for state in range(size):
@@ -52,8 +53,17 @@ def _one_pass(plan: Plan) -> Any:
         skim_back(length + overlap, overlap, length, even, outer, health, *inputs)
         skim(0, overlap, alphas, *inputs)
         for state in range(size):
-            alphas[state] = where(is_inner[0] > 0, alphas[state], ends[state])
-            beta[state] = where(is_inner[1] > 0, outer[state], beta[state])
+            alphas[state] = where(roles[0] > 0, alphas[state], ends[state])
+            beta[state] = where(roles[1] > 0, outer[state], beta[state])
+        if is_halved:  # Each half runs through its own steps, to hand the other its metrics at the cut.
+            copy_metrics(alphas, checkpoints, size)
+            copy_metrics(beta, outer, size)
+            skim(overlap, length, checkpoints, *inputs)
+            skim_back(overlap, length, 0, even, outer, health, *inputs)
+            is_second, partners = roles[2] > 0, roles[3]
+            for state in range(size):
+                alphas[state] = where(is_second, permuted(checkpoints[state], partners), alphas[state])
+                beta[state] = where(is_second, beta[state], permuted(outer[state], partners))
 
         for number in range(last):
             copy_metrics(alphas, checkpoints + number * size, size)
@@ -147,7 +157,7 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
     route, divide, convert = _router(plan, routing), _divider(plan, is_windowed), unrolled(turbo_runs.to_evidence, plan)
     add_up, compare = unrolled(turbo_runs.add_up, plan, compares), unrolled(turbo_runs.compare, plan)
 
-    @specialized(plan, routing, stop)
+    @specialized(plan, routing, stop, P)
     def decode(
         llr: Array,
         sizes: Array,
@@ -169,16 +179,16 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
 
         `outcomes` gets the iterations and the flaws of each frame. Returns all their flaws.
         """
-        iterations, width, bits, windows, count, length, overlap, tail, segment, target = sizes
+        iterations, width, bits, windows, count, length, overlap, tail, segment, is_halved, target = sizes
         frames, lanes, rows, shape = (
             len(outcomes),
             starts.shape[1],
             length + 2 * (overlap + tail),
-            (length, overlap, tail, segment),
+            (length, overlap, tail, segment, is_halved),
         )
         together, share, span = max(lanes // windows, 1), min(windows, lanes), count * rows
-        memory, is_inner, other = view(vectors(space)), view(vectors(constants)), span * is_windowed
-        orders, work = is_inner + 2 * count, memory + (PARITY + 2 * parities) * span
+        memory, roles, other = view(vectors(space)), view(vectors(constants)), span * is_windowed
+        orders, work = roles + 4 * count, memory + (PARITY + 2 * parities) * span
         known, systematic, prior = memory + KNOWN * span, memory + SYSTEMATIC * span, memory + PRIOR * span
         received = memory + LLR * span if keeps_odds else systematic
         # The very last pass can report in place, which spares the cache.
@@ -213,8 +223,11 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
                     at = vector * rows
                     parity, shared = memory + (PARITY + side * parities) * span + at, side * other + at
                     inputs = known + shared, parity, span, elements(indices[side, SEGMENT:])
-                    outputs = systematic + shared, scale, is_due, reports[side] + at, health
-                    one_pass(inputs, outputs, shape, elements(ends), is_inner + 2 * vector, work)
+                    ahead = (first + together) * width // LANES + (turn * count + vector) * length
+                    is_needed = ON and ahead * LANES < min(first + 2 * together, frames) * width
+                    upcoming = view(vectors(llr)) + ahead if is_needed else parity
+                    outputs = systematic + shared, scale, is_due, reports[side] + at, health, upcoming
+                    one_pass(inputs, outputs, shape, elements(ends), roles + 4 * vector, work)
                 failed = refused | lane_bits(health[0] == 0)
                 failed |= failed << LANES
                 if not (side and is_due) and ~failed & (1 << together * share) - 1:

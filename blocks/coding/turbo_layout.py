@@ -107,10 +107,16 @@ class TurboLayout:
         table = np.stack([rows[..., 0], numbers.reshape(rows.shape[:-1])], axis=-1)
         return "lanes", table.astype(np.uint32, order="C"), orders
 
-    def inner_ends(self) -> Array:
-        """For each vector, flags of the lanes whose window starts inside its frame, and of those that end inside."""
+    def roles(self) -> Array:
+        """Four numbers for each lane, (4 vectors, lanes).
+
+        They say whether its window starts inside the frame, and whether it ends inside. For halved windows, they say
+        whether it is a second half, and which lane has the other.
+        """
         windows = self._pieces[1]
-        return np.stack([windows > 0, windows < self.windows.count - 1], axis=1).reshape(-1, self.lanes)
+        partners = np.broadcast_to(np.arange(self.lanes) ^ 1, windows.shape)
+        roles = [windows > 0, windows < self.windows.count - 1, windows & 1, partners]
+        return np.stack(roles, axis=1).reshape(-1, self.lanes)
 
     def loads(self) -> tuple[Array, Array]:
         """The places of the lanes, and the tiles in which an unpunctured word comes in.

@@ -17,6 +17,8 @@ from numba.extending import intrinsic, lower_builtin, lower_getattr, models, reg
 
 CPU_FEATURES: str = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
 LANES = 16 if "+avx512f" in CPU_FEATURES.split(",") else 8
+# Zen 5 takes maxima in its two adders, and leaves its two multipliers idle in a max-log trellis.
+_HAS_BUSY_ADDERS = (config.CPU_NAME or binding.get_host_cpu_name()) == "znver5"
 
 Lanes: TypeAlias = Any
 """A vector, in a kernel's annotations."""
@@ -242,6 +244,22 @@ def add_product(_: Any, total: Any, x: Any, y: Any) -> Any:
         return c
 
     return _typed(body, total, x, y)
+
+
+@intrinsic
+def add_aside(_: Any, x: Any, y: Any) -> Any:
+    """x + y, for real vectors in code full of maxima. Where that is faster it is x * 1 + y, which rounds alike."""
+
+    def body(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
+        if not _HAS_BUSY_ADDERS:
+            return _add(builder, a, b)
+        if not hasattr(builder.function, "opaque_one"):
+            with builder.goto_entry_block():  # Empty assembly hides the value, or LLVM would drop the product.
+                bits = builder.asm(ir.FunctionType(I32, [I32]), "", "=r,0", [I32(0x3F800000)], side_effect=False)
+                builder.function.opaque_one = broadcast(builder, builder.bitcast(bits, ir.FloatType()))
+        return [call_llvm(builder, "fmuladd", *a, builder.function.opaque_one, *b)]
+
+    return _typed(body, x, y) if x == y == SINGLE else None
 
 
 @intrinsic

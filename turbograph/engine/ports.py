@@ -90,6 +90,8 @@ class Interface:
 
     def bind(self, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments of a call by port, without the optional ones that were left out."""
+        if len(args) == len(self.inputs) == 1 and not kwargs and args[0] is not None:  # Binding takes microseconds.
+            return dict.fromkeys(self.inputs, args[0])
         try:
             given = self.signature.bind(*args, **kwargs).arguments if kwargs else self._by_position(args)
         except TypeError as error:

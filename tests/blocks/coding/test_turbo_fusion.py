@@ -26,7 +26,7 @@ def in_a_graph(decoder, llr):
 
 
 def assert_fused_as_in_a_graph(decoder, llr, atol=0):
-    assert turbo._fused(decoder, llr.shape[-1])
+    assert turbo._fused(decoder, llr.shape[-1], False)
     decoded, (info, iterations) = decoder(llr), in_a_graph(decoder, llr)
     assert_array_equal(decoded.iterations, iterations)
     assert_allclose(decoded.info, info, rtol=0, atol=atol)
@@ -51,6 +51,8 @@ def test_int16_is_the_textbook_loop_on_whole_numbers(code, bits, windows):
     expected = reference.FixedPoint(code.constituent).turbo(words, order, 3, windows=windows, overlap=32)
     decoded = assert_fused_as_in_a_graph(tb.TurboDecoder(code, 3, windows=windows, **FIXED), llr)
     assert_array_equal(8 * decoded.info, expected)
+    for alone, row in zip(llr, expected, strict=True):
+        assert_array_equal(8 * tb.TurboDecoder(code, 3, windows=windows, **FIXED)(alone).info, row)
 
 
 @pytest.mark.parametrize(
