@@ -107,7 +107,14 @@ def fused(
     words = np.empty((0, 0, 0), np.int64) if syndromes is None else layout.by_lane(np.pad(syndromes, (fillers, 0)))
     whole = unpunctured_places(mother, bits)
     sizes = iterations, len(whole), bits, windows.count, layout.vectors, windows.length, windows.overlap, windows.tail
-    tables = np.array([*sizes, layout.segment, is_halved, target], np.int64), places, tiles, layout.indices(), sources, constants
+    tables = (
+        np.array([*sizes, layout.segment, is_halved, target], np.int64),
+        places,
+        tiles,
+        layout.indices(),
+        sources,
+        constants,
+    )
     plan = Plan(trellis, semiring, has_prior=True, wants_info_extrinsic=True, counts_systematic=False)
     return Fused(
         turbo_decoder(plan, routing, stop),

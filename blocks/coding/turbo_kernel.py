@@ -30,7 +30,6 @@ from turbograph.engine.messages import Array
 Stop = Literal["never", "agreement", "crc"]
 
 FAILED, SATURATED = 1, 2  # A frame's flaws.
-P = __import__('os').environ.get('P', '1'); ON = P != '2'
 AHEAD = 64  # The columns by which prefetching leads.
 
 
@@ -43,7 +42,7 @@ def _one_pass(plan: Plan) -> Any:
 
     @subroutine
     def one_pass(inputs: Any, outputs: Any, shape: Any, ends: Any, roles: Vectors, work: Vectors) -> None:
-        (length, overlap, tail, segment, is_halved), (systematic, _, _, _, health, _) = shape, outputs
+        (length, overlap, tail, segment, is_halved), (systematic, _, _, _, health) = shape, outputs
         even, outer, beta, alphas = work, work + size, work + 2 * size, work + 3 * size
         checkpoints, last = alphas + (segment + 1) * size, (length - 1) // segment
         for state in range(size):
@@ -157,7 +156,7 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
     route, divide, convert = _router(plan, routing), _divider(plan, is_windowed), unrolled(turbo_runs.to_evidence, plan)
     add_up, compare = unrolled(turbo_runs.add_up, plan, compares), unrolled(turbo_runs.compare, plan)
 
-    @specialized(plan, routing, stop, P)
+    @specialized(plan, routing, stop)
     def decode(
         llr: Array,
         sizes: Array,
@@ -223,10 +222,7 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
                     at = vector * rows
                     parity, shared = memory + (PARITY + side * parities) * span + at, side * other + at
                     inputs = known + shared, parity, span, elements(indices[side, SEGMENT:])
-                    ahead = (first + together) * width // LANES + (turn * count + vector) * length
-                    is_needed = ON and ahead * LANES < min(first + 2 * together, frames) * width
-                    upcoming = view(vectors(llr)) + ahead if is_needed else parity
-                    outputs = systematic + shared, scale, is_due, reports[side] + at, health, upcoming
+                    outputs = systematic + shared, scale, is_due, reports[side] + at, health
                     one_pass(inputs, outputs, shape, elements(ends), roles + 4 * vector, work)
                 failed = refused | lane_bits(health[0] == 0)
                 failed |= failed << LANES

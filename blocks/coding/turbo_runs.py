@@ -15,7 +15,7 @@ from turbograph.blocks.coding.runs import at_multiple, carried
 from turbograph.blocks.coding.semirings import FixedMaxLog
 from turbograph.blocks.coding.turbo_layout import SEGMENT
 from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, lane_bits, maximum, where
-from turbograph.blocks.simd.memory import Vectors, prefetch_later, prefetch_vector
+from turbograph.blocks.simd.memory import Vectors, prefetch_vector
 from turbograph.blocks.simd.unrolling import apply, looped, when
 
 
@@ -77,18 +77,15 @@ def relay_backward(
     reports: Any,
     report: Vectors,
     health: Vectors,
-    upcoming: Vectors,
     *inputs: Any,
 ) -> None:
     """Replace a segment's `known` by that of the other decoder. If it `reports`, also give the bits' LLRs.
 
     Integers give the a-posteriori LLRs. Floats give the extrinsic ones, which `add_up` rounds as the BCJR kernel does.
-    On the way it fetches a vector of the `upcoming` frames in each step, so that they are cached when they are due.
     """
     ring, (known, _, _, index) = plan.semiring, inputs
     for back, now, new in carried(plan, count, lambda _: beta, keeps=False):
         i = count - 1 - back
-        apply(prefetch_later, upcoming + (first + i))
         row, record = index[first + i], _record(plan, first + i, *inputs)
         sums = _step_back(plan, i, record, alphas + i * plan.size, now, new, health)
         known[row], is_sound = ring.relayed(*sums, systematic[row], scale)

@@ -265,12 +265,6 @@ def prefetch_vector(_: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def prefetch_later(_: Any, pointer: Any) -> Any:
-    """Ask for a vector in an outer cache."""
-    return types.none(pointer), lambda _, builder, __, values: _prefetch(builder, values[0], locality=int(__import__("os").environ.get("P", 1)))
-
-
-@intrinsic
 def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Ask for the cache line of `array[row, column]`, which may lie outside the array."""
 
