@@ -32,14 +32,14 @@ CASES = {
     "lte-6144": turbo(
         tb.TurboCode(),
         6144,
-        (0.75, 10_000),
-        (0.95, 400_000),
+        (0.68, 20_000),
+        (0.86, 400_000),
         variants=(INT16, INT16 | WINDOWS, INT16 | {"windows": 32}),
     ),
-    "lte-1024": turbo(tb.TurboCode(), 1024, (1.2, 30_000), (1.65, 800_000), variants=(INT16, WINDOWS, INT16 | WINDOWS)),
-    "lte-2048-4/5": turbo(tb.TurboCode.lte(2048, 2560), 2048, (3.3, 20_000), (3.9, 400_000)),
-    "ccsds-1784-1/6": turbo(tb.TurboCode.ccsds(1784, "1/6"), 1784, (0.3, 10_000)),
-    "viterbi-k7": viterbi(tb.ConvCode([0o171, 0o133]), 512, (3.5, 30_000), (4.9, 800_000)),
+    "lte-1024": turbo(tb.TurboCode(), 1024, (1.0, 30_000), (1.45, 800_000), variants=(INT16, WINDOWS, INT16 | WINDOWS)),
+    "lte-2048-4/5": turbo(tb.TurboCode.lte(2048, 2560), 2048, (3.25, 20_000), (3.7, 400_000)),
+    "ccsds-1784-1/6": turbo(tb.TurboCode.ccsds(1784, "1/6"), 1784, (0.33, 20_000), (0.57, 300_000)),
+    "viterbi-k7": viterbi(tb.ConvCode([0o171, 0o133]), 512, (3.5, 30_000), (4.85, 800_000)),
 }
 
 
