@@ -22,6 +22,8 @@ CONSTANTS = {
     "constraint length for exact tail-biting": "blocks.coding.frames.MAX_CIRCULAR_CONSTRAINT_LENGTH",
     "generators": "blocks.coding.code.MAX_GENERATORS",
     "period of a puncturing pattern": "blocks.coding.puncturing.MAX_PERIOD",
+    "windows of a frame": "blocks.coding.windows.MAX_WINDOWS",
+    "steps by which windows overlap": "blocks.coding.windows.MAX_OVERLAP",
     "terms of a distance spectrum": "blocks.coding.distance.MAX_TERMS",
     "length of a random or QPP interleaver": "blocks.sources.draws.LONGEST_PERMUTATION",
     "length of an S-random interleaver": "blocks.coding.spread.LONGEST",

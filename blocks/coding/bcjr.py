@@ -55,22 +55,48 @@ class Decoded(NamedTuple):
 
 
 class BCJRDecoder(TrellisOptions, Saturating, RowDecoder, Coded):
-    """LLRs of code bits (..., n), and a `prior` (..., k) on the information bits, to `Decoded` LLRs of both.
+    r"""Computes the a-posteriori and extrinsic LLRs of a convolutional code's bits with the BCJR algorithm.
+
+    The forward and backward metrics $\alpha$ and $\beta$ and the branch metrics $\gamma$ are summed over the trellis
+    edges $(s', s)$ of each bit value:
+
+    $$
+    L(u_k) = \log \frac{\sum_{u_k = 0} \alpha_{k-1}(s') \gamma_k(s', s) \beta_k(s)}
+                       {\sum_{u_k = 1} \alpha_{k-1}(s') \gamma_k(s', s) \beta_k(s)}
+    $$
+
+    Source: Bahl, Cocke, Jelinek and Raviv, "Optimal decoding of linear codes for minimizing symbol error rate" (1974).
 
     Args:
         code: The encoder's code.
-        algorithm: "log-map" sums over all paths, and "max-log" keeps the best path of each sum.
+        algorithm: "log-map" sums over all paths, and "max-log" keeps the largest term of each sum.
         extrinsic: False skips the LLRs of the code bits.
-        systematic: Whether `info_extrinsic` counts the channel's LLR of a systematic bit. A serial
-            concatenation needs it. In a parallel one, the other decoder has that LLR already.
-        scale: Multiplies both extrinsic outputs. About 0.75 makes up for the optimism of max-log in a loop.
+        systematic: Whether `info_extrinsic` includes the channel LLR of a systematic bit. A serial concatenation
+            needs it. In a parallel one, the other decoder has that LLR already.
+        scale: Multiplies both extrinsic outputs. About 0.75 corrects the overconfidence of max-log in a loop.
         exact: True makes "log-map" exact at any size, and several times slower. Otherwise an LLR beyond 50 has the
-            right sign but may be too small, of which a call on arrays warns unless this is False.
+            right sign but may be too small, and a call on arrays warns of that unless this is False.
+        precision: "float32", or "int16" for max-log on quantized LLRs, with twice as many frames in a vector.
+        step: The LLR that one integer stands for in int16. The default, 1/8, suits true LLRs.
+        windows: The pieces of a frame that are decoded side by side, for a low latency. The number is halved until
+            no window is shorter than its overlap.
+        overlap: The trellis steps on either side of a window in which its state metrics settle, rounded up to a
+            multiple of 8. The default grows with the constraint length and the code rate.
 
-    >>> from turbograph.blocks import ConvCode, ConvEncoder
-    >>> code = ConvCode([0o7, 0o5])
-    >>> BCJRDecoder(code, "max-log")(1 - 2.0 * ConvEncoder(code)([1, 0, 1, 1])).info
-    array([-5.,  5., -5., -5.], dtype=float32)
+    Inputs:
+        llr: The channel LLRs of the code bits, (..., n).
+        prior: Optional a priori LLRs of the information bits, (..., k).
+
+    Outputs:
+        info: The a-posteriori LLRs of the information bits, (..., k).
+        extrinsic: The extrinsic LLRs of the code bits, (..., n).
+        info_extrinsic: `info` without the a priori LLRs, (..., k).
+
+    Examples:
+        >>> from turbograph.blocks import ConvCode, ConvEncoder
+        >>> code = ConvCode([0o7, 0o5])
+        >>> BCJRDecoder(code, "max-log")(1 - 2.0 * ConvEncoder(code)([1, 0, 1, 1])).info
+        array([-5.,  5., -5., -5.], dtype=float32)
     """
 
     algorithm: Algorithm = "log-map"
@@ -116,14 +142,14 @@ class BCJRDecoder(TrellisOptions, Saturating, RowDecoder, Coded):
         outputs, failed = job.decode(*inputs)
         if failed is not None:
             refuse_nan_in(llr=llr, prior=prior)
-            count = layout.windows.count  # The kernel tells a window by its row, so frames stay whole.
+            count = layout.windows.number  # The kernel tells a window by its row, so frames stay whole.
             failed = (np.unique(failed // count)[:, None] * count + np.arange(count)).ravel()
             again = (np.ascontiguousarray(rows[failed]) if rows.size else rows for rows in inputs)
             mended, _ = _job(self, llr.shape[-1], has_prior, wanted, safe).decode(*again)
             for output, rows in zip(outputs, mended, strict=True):
                 if output.size:
                     output[failed] = rows
-        self._check_scale_of(llr)
+        self._check_scale_of(llr, plan.trellis)
 
         info, extrinsic, info_extrinsic = outputs
         if plan.wants_extrinsic:
@@ -186,7 +212,7 @@ def _job(block: BCJRDecoder, code_bits: int, has_prior: bool, wanted: frozenset[
     segment = _segment(layout.steps, plan.size * VECTOR_BYTES // plan.stride)
     vectors = workspace_size(plan, layout.steps, segment)
     require_room(layout, vectors * VECTOR_BYTES)
-    sizes = layout.windows.count, segment, layout.steps - block.code.tail
+    sizes = layout.windows.number, segment, layout.steps - block.code.tail
     constants = end_metrics(layout, semiring), *sizes, semiring.multiplier(block.scale), np.float32(block._step)
     return _Job(plan, layout, decoder(plan), constants, vectors)
 

@@ -53,7 +53,7 @@ class Layout(NamedTuple):
         """Both as float32 matrices of one layout, with a row for each window and a column for each bit of each step."""
         if prior is not None:
             require_shape("prior", prior, (*llr.shape[:-1], self.bits), f"{llr.shape[-1]} code bits")
-        is_plain = not (self.margin or self.code.puncture or self.code._inverted or self.windows.count > 1)
+        is_plain = not (self.margin or self.code.puncture or self.code._inverted or self.windows.number > 1)
         if keeps_time_major and is_plain and is_time_major(llr):
             return llr, NOTHING if prior is None else np.asfortranarray(prior)
         rows = depunctured(self.code, as_rows(llr, llr.size // llr.shape[-1]), self.bits + self.code.tail)

@@ -88,23 +88,51 @@ class TurboDecoded(NamedTuple):
 
 
 class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
-    """LLRs of code bits (..., n) to `TurboDecoded`. An iteration runs both decoders once.
+    r"""Decodes a turbo code with two BCJR decoders that exchange extrinsic LLRs.
+
+    An iteration runs both decoders once. Each takes the other's extrinsic LLRs, times `scale`, as its a priori LLRs
+    $L_a$. With the channel LLR $L_c$ of the systematic bit:
+
+    $$
+    L_e(u_k) = L(u_k) - L_a(u_k) - L_c(u_k)
+    $$
+
+    On wires it is a subgraph, which can be probed and charted. On arrays it runs as one fused kernel where it can,
+    with the same result.
+
+    Source: Berrou, Glavieux and Thitimajshima, "Near Shannon limit error-correcting coding and decoding: Turbo-codes"
+    (1993).
 
     Args:
         code: The encoder's code.
         iterations: The most that a frame gets.
-        algorithm: Of both BCJR decoders.
-        scale: Of their extrinsic LLRs. Without one it is 0.75 for "max-log", and 1 for "log-map".
+        algorithm: "log-map" or "max-log", for both BCJR decoders.
+        scale: Multiplies their extrinsic LLRs. The default is 0.75 for "max-log", and 1 for "log-map".
         stop_early: Ends a frame once both decoders decide all its bits alike.
         extrinsic: Whether a call on arrays gives the LLRs of the code bits. A graph computes them if they are read.
-        crc: The CRC that ends the information bits. A frame then ends once that is right, in place of `stop_early`.
+        crc: The CRC that ends the information bits. A frame then ends once it passes, in place of `stop_early`.
         exact: As in `BCJRDecoder`: True for the values of LLRs beyond 50, and False for no warning about them.
+        precision: "float32", or "int16" for max-log on quantized LLRs, with twice as many frames in a vector.
+        step: The LLR that one integer stands for in int16. The default, 1/8, suits true LLRs.
+        windows: The pieces of a frame that are decoded side by side, for a low latency. The number is halved until
+            no window is shorter than its overlap.
+        overlap: The trellis steps on either side of a window in which its state metrics settle, rounded up to a
+            multiple of 8. The default grows with the constraint length and the code rate.
 
-    >>> from turbograph.blocks import TurboCode
-    >>> code = TurboCode()
-    >>> llr = 1 - 2.0 * TurboEncoder(code)([0, 1] * 20)
-    >>> TurboDecoder(code, exact=False)(llr).info[:4] < 0
-    array([False,  True, False,  True])
+    Inputs:
+        llr: The channel LLRs of the code bits, (..., n).
+
+    Outputs:
+        info: The a-posteriori LLRs of the information bits, (..., k).
+        extrinsic: The extrinsic LLRs of the code bits, (..., n), for a demapper or an equalizer.
+        iterations: The number that each frame took, (frames,).
+
+    Examples:
+        >>> from turbograph.blocks import TurboCode
+        >>> code = TurboCode()
+        >>> llr = 1 - 2.0 * TurboEncoder(code)([0, 1] * 512)
+        >>> TurboDecoder(code, algorithm="max-log", precision="int16", windows=16)(llr).info[:4] < 0
+        array([False,  True, False,  True])
     """
 
     code: TurboCode
@@ -187,7 +215,7 @@ class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
         if failed is not None:
             refuse_nan_in(llr=llr)
             info[failed], _, iterations[failed] = super()._on_admitted({"llr": rows[failed]}, seed, frames)
-        self._check_scale_of(llr)
+        self._check_scale_of(llr, self.code.constituent._trellis)
         counts = iterations[: len(llr)] if llr.ndim > 1 else iterations[0]
         return TurboDecoded._make([info.reshape(*llr.shape[:-1], -1), None, counts])
 

@@ -30,7 +30,7 @@ if TYPE_CHECKING:  # A code builds on its encoder and decoder.
 
 MOST_BYTES = 1 << 30  # The subgraph needs less for the longest frames.
 SHORTEST_WINDOW = 17  # More than a tile, on any processor.
-EXPANDED_BYTES = 4 << 20  # Punctured words are expanded in batches of about this size.
+EXPANDED_BITS = 1 << 18  # Punctured words are expanded in batches of about so many information bits.
 
 
 class Fused(NamedTuple):
@@ -47,19 +47,23 @@ class Fused(NamedTuple):
 
     def decode(self, llr: Array) -> tuple[Array, Array, Array | None]:
         """The LLRs and iterations of each row, and the rows that hold NaN or left the semiring's range, if any did."""
-        frames, bits = len(llr), self.bits
-        info, outcomes, flaws = aligned((frames + 1, bits)), np.empty((frames, 2), np.int64), 0
-        starts, space = np.empty(self.starts_shape, np.int64), scratch(self.vectors)
-        is_plain = self.combiner is None and self.places is None
-        batch = frames if is_plain else 32 * max(EXPANDED_BYTES // (32 * 12 * bits), 1)
-        for first in range(0, frames, batch):
-            words = llr if is_plain else self._expanded(llr[first : first + batch])
-            results = info[first:].reshape(-1, 1), outcomes[first : first + batch]
-            flaws |= self.kernel(words.reshape(-1, 1), *self.constants, *results, starts, space)
+        frames, flaws = len(llr), 0
+        info, outcomes = aligned((frames + 1, self.bits)), np.empty((frames, 2), np.int64)
+        if self.combiner is None and self.places is None:
+            flaws = self._run(llr, info, outcomes)
+        else:
+            batch = 32 * max(EXPANDED_BITS // (32 * self.bits), 1)
+            for first in range(0, frames, batch):
+                rows = slice(first, first + batch)
+                flaws |= self._run(self._expanded(llr[rows]), info[first:], outcomes[rows])
         if flaws & SATURATED:
             note_saturation()
         failed = np.flatnonzero(outcomes[:, 1] == FAILED) if flaws & FAILED else None
-        return np.ascontiguousarray(info[:frames, self.fillers :]), outcomes[:, 0].copy(), failed
+        return info[:frames, self.fillers :].copy() if self.fillers else info[:frames], outcomes[:, 0].copy(), failed
+
+    def _run(self, words: Array, info: Array, outcomes: Array) -> int:
+        spaces = np.empty(self.starts_shape, np.int64), scratch(self.vectors)
+        return self.kernel(words.reshape(-1, 1), *self.constants, info.reshape(-1, 1), outcomes, *spaces)
 
     def _expanded(self, llr: Array) -> Array:
         if self.combiner:
@@ -89,9 +93,9 @@ def fused(
     frame = layout_for(constituent, constituent.code_bits(bits), part.windows, part.overlap)
     order = code.interleaver.forward(np.arange(bits), tg.Random(None, "", np.array(0)))
     windows, lanes = frame.windows, semiring.packs * LANES
-    can_halve = 1 < windows.count <= lanes // 2 and bits % (2 * windows.count) == 0
+    can_halve = 1 < windows.number <= lanes // 2 and bits % (2 * windows.number) == 0
     if is_halved := is_alone and part.precision == "int16" and can_halve and windows.length >= 2 * SHORTEST_WINDOW:
-        windows = windows._replace(count=2 * windows.count)
+        windows = windows._replace(number=2 * windows.number)
     layout = TurboLayout(trellis, windows, order, lanes)
     if windows.length < SHORTEST_WINDOW or layout.size * VECTOR_BYTES > MOST_BYTES:
         return None
@@ -106,7 +110,7 @@ def fused(
     syndromes, target = crc._syndromes(bits - fillers) if crc else (None, 0)
     words = np.empty((0, 0, 0), np.int64) if syndromes is None else layout.by_lane(np.pad(syndromes, (fillers, 0)))
     whole = unpunctured_places(mother, bits)
-    sizes = iterations, len(whole), bits, windows.count, layout.vectors, windows.length, windows.overlap, windows.tail
+    sizes = iterations, len(whole), bits, windows.number, layout.vectors, windows.length, windows.overlap, windows.tail
     tables = (
         np.array([*sizes, layout.segment, is_halved, target], np.int64),
         places,

@@ -40,7 +40,7 @@ class TurboLayout:
 
     @property
     def vectors(self) -> int:
-        return -(-self.windows.count // self.lanes)
+        return -(-self.windows.number // self.lanes)
 
     @property
     def rows(self) -> int:
@@ -61,7 +61,7 @@ class TurboLayout:
     @functools.cached_property
     def _pieces(self) -> tuple[Array, Array, Array]:
         """The frame and the window in each lane, (vectors, lanes), and whether it is spare and repeats lane 0."""
-        count = self.windows.count
+        count = self.windows.number
         # A permutation polynomial keeps the residues of window numbers together, so those share a vector.
         pieces = np.arange(self.vectors * self.lanes).reshape(-1, self.vectors).T
         is_spare = pieces >= max(self.lanes // count, 1) * count
@@ -84,7 +84,7 @@ class TurboLayout:
         steps, tail = self.windows.steps, self.windows.tail
         first, second = np.tile(np.arange(steps), (2, 1))
         second[steps - tail :] += tail
-        if self.windows.count == 1:
+        if self.windows.number == 1:
             second[: steps - tail] = self.order
         return np.pad([first, second], [(0, 0), (SEGMENT, SEGMENT)]).astype(np.uint32)
 
@@ -94,12 +94,12 @@ class TurboLayout:
         For "lanes" a row has its source and the number of its order, and for "elements" the source of each lane.
         """
         windows, no_orders = self.windows, np.empty((0, self.lanes), int)
-        if windows.count == 1:
+        if windows.number == 1:
             return "rows", np.empty((2, 0, 0, 0), np.uint32), no_orders
         own = self._steps(-windows.overlap, windows.steps - windows.tail)
         steps = np.array([np.argsort(self.order)[own], self.order[own]])
         owner = self._owner(steps)
-        lanes, vectors = np.divmod(self._pieces[0][:, None] * windows.count + owner, self.vectors)
+        lanes, vectors = np.divmod(self._pieces[0][:, None] * windows.number + owner, self.vectors)
         rows = vectors * self.rows + windows.overlap + steps - np.array(windows.starts)[owner]
         if (rows != rows[..., :1]).any():
             return "elements", (rows * self.lanes + lanes).astype(np.uint32, order="C"), no_orders
@@ -115,7 +115,7 @@ class TurboLayout:
         """
         windows = self._pieces[1]
         partners = np.broadcast_to(np.arange(self.lanes) ^ 1, windows.shape)
-        roles = [windows > 0, windows < self.windows.count - 1, windows & 1, partners]
+        roles = [windows > 0, windows < self.windows.number - 1, windows & 1, partners]
         return np.stack(roles, axis=1).reshape(-1, self.lanes)
 
     def loads(self) -> tuple[Array, Array]:
@@ -135,7 +135,7 @@ class TurboLayout:
         if tail:
             rows = length + 2 * overlap + np.arange(tail)[:, None]
             first, second = buffers[:n] * span + rows, (buffers[:n] + n - 1) * span + rows
-            second[:, info] = (KNOWN + (self.windows.count > 1)) * span + rows[:, 0] + tail
+            second[:, info] = (KNOWN + (self.windows.number > 1)) * span + rows[:, 0] + tail
             slots = np.pad(np.ravel([first, second]), (max(LANES - 2 * tail * n, 0), 0), constant_values=ROUTED * span)
             runs.append((np.full_like(self._starts, len(buffers) * bits + 2 * tail * n - len(slots)), slots))
         tiles = []
@@ -151,6 +151,6 @@ class TurboLayout:
     def by_lane(self, values: Array) -> Array:
         """A value for each step as (vectors, window's length, lanes), and 0 where another lane has that step."""
         steps, (_, windows, is_spare) = self._steps(0, self.windows.length), self._pieces
-        steps = steps[..., :1] if self.windows.count == 1 else steps
+        steps = steps[..., :1] if self.windows.number == 1 else steps
         is_own = ((self._owner(steps) == windows[:, None]) & ~is_spare[:, None])[..., : steps.shape[-1]]
         return np.ascontiguousarray(np.where(is_own, values[steps], 0))

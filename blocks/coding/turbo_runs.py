@@ -87,12 +87,12 @@ def relay_backward(
     for back, now, new in carried(plan, count, lambda _: beta, keeps=False):
         i = count - 1 - back
         row, record = index[first + i], _record(plan, first + i, *inputs)
-        sums = _step_back(plan, i, record, alphas + i * plan.size, now, new, health)
-        known[row], is_sound = ring.relayed(*sums, systematic[row], scale)
+        zero, one = _step_back(plan, i, record, alphas + i * plan.size, now, new, health)
+        known[row], is_sound = ring.relayed(zero, one, systematic[row], scale)
         if is_sound is not None:
             health[0] = apply(where, is_sound, health[0], 0)
         with when(reports):
-            llr = ring.llr(*sums)
+            llr = ring.llr(zero, one)
             report[row] = llr + record[plan.trellis.info_column] if isinstance(ring, FixedMaxLog) else llr
 
 

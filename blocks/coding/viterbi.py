@@ -18,14 +18,40 @@ from turbograph.blocks.simd.memory import lane_groups, workspace
 
 
 class ViterbiDecoder(TrellisOptions, RowDecoder, Coded):
-    """LLRs of code bits (..., n), and a `prior` (..., k), to the information bits (..., k) of the likeliest word.
+    r"""Finds the information bits of a convolutional code's most likely code word with the Viterbi algorithm.
 
-    There is no delay and no tail. For hard decisions, pass `1 - 2.0 * bits`.
+    With the channel LLRs $L$ of the code bits $c$ and the a priori LLRs $L_a$ of the information bits $u$:
 
-    >>> from turbograph.blocks import ConvCode
-    >>> received = np.array([1, 1, 1, 0, 1, 0, 0, 1, 0, 1, 1, 1])  # The fifth bit is wrong.
-    >>> ViterbiDecoder(ConvCode([0o7, 0o5]))(1 - 2.0 * received)
-    array([1, 0, 1, 1], dtype=int8)
+    $$
+    \hat u = \arg\min_u \sum_i c_i(u) L(c_i) + \sum_k u_k L_a(u_k)
+    $$
+
+    It traces back from the end of the frame, so the output has no delay and no tail. For hard decisions, pass
+    `1 - 2.0 * bits`.
+
+    Source: Viterbi, "Error bounds for convolutional codes and an asymptotically optimum decoding algorithm" (1967).
+
+    Args:
+        code: The encoder's code.
+        precision: "float32", or "int16" for quantized LLRs, with twice as many frames in a vector.
+        step: The LLR that one integer stands for in int16. The default, 1/8, suits true LLRs.
+        windows: The pieces of a frame that are decoded side by side, for a low latency. The number is halved until
+            no window is shorter than its overlap.
+        overlap: The trellis steps on either side of a window in which its state metrics settle, rounded up to a
+            multiple of 8. The default grows with the constraint length and the code rate.
+
+    Inputs:
+        llr: The channel LLRs of the code bits, (..., n).
+        prior: Optional a priori LLRs of the information bits, (..., k).
+
+    Outputs:
+        bits: The decided information bits, (..., k).
+
+    Examples:
+        >>> from turbograph.blocks import ConvCode
+        >>> received = np.array([1, 1, 1, 0, 1, 0, 0, 1, 0, 1, 1, 1])  # The fifth bit is wrong.
+        >>> ViterbiDecoder(ConvCode([0o7, 0o5]))(1 - 2.0 * received)
+        array([1, 0, 1, 1], dtype=int8)
     """
 
     _screens = ("llr", "prior")
@@ -53,9 +79,9 @@ class ViterbiDecoder(TrellisOptions, RowDecoder, Coded):
         bits = np.empty((len(rows), layout.steps - self.code.tail), np.int8)
         choices = np.empty((layout.steps, plan.size), f"u{2 * packs}")  # A bit for each lane.
         scratch = choices, np.empty(packs * LANES, np.int64), workspace(2 * plan.size)
-        constants = end_metrics(layout, plan.semiring), layout.windows.count, np.float32(self._step)
+        constants = end_metrics(layout, plan.semiring), layout.windows.number, np.float32(self._step)
         groups, info_of = lane_groups(len(rows), packs * LANES), edge_bits(plan.trellis)[0]
         if path_finder(plan)(rows, priors, *constants, groups, info_of, bits, *scratch):
             refuse_nan_in(llr=llr, prior=prior)
-        self._check_scale_of(llr)
+        self._check_scale_of(llr, plan.trellis)
         return layout.unwrapped(bits).reshape(*llr.shape[:-1], -1)

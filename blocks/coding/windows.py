@@ -23,13 +23,13 @@ def usual_overlap(constraint_length: int, rate: float) -> int:
 
 
 class Windows(NamedTuple):
-    """`count` windows over `bits` steps and a `tail`.
+    """A `number` of windows over `bits` steps and a `tail`.
 
     Each is decoded as a piece of one common length. The first piece starts with the frame, the last one ends with
     it, and erasures fill what is left.
     """
 
-    count: int
+    number: int
     overlap: int
     bits: int
     tail: int
@@ -44,7 +44,7 @@ class Windows(NamedTuple):
 
     @property
     def length(self) -> int:
-        return -(-self.bits // self.count)
+        return -(-self.bits // self.number)
 
     @property
     def steps(self) -> int:
@@ -53,22 +53,22 @@ class Windows(NamedTuple):
 
     @property
     def starts(self) -> list[int]:
-        """Where the frame's length is no multiple of `count`, two windows may share a step. The first one gives it."""
-        return [window * self.bits // self.count for window in range(self.count)]
+        """Where the frame's length is no multiple of their number, two windows may share a step. The first one gives it."""
+        return [window * self.bits // self.number for window in range(self.number)]
 
     def _spans(self) -> Iterator[tuple[int, int, int, int]]:
-        """For each window: its number, its first step and the one after its last, and the first step of its piece."""
+        """For each window: its index, its first step and the one after its last, and the first step of its piece."""
         for window, start in enumerate(self.starts):
-            is_last = window == self.count - 1
+            is_last = window == self.number - 1
             lead = 0 if window == 0 else self.overlap * (2 if is_last else 1)
             yield window, start, start + self.length + self.tail * is_last, start - lead
 
     def cut(self, rows: Array, width: int) -> Array:
         """Frames with `width` values for each step, with or without the tail, to a row for each piece."""
-        if self.count == 1:
+        if self.number == 1:
             return rows
         steps = self.steps - self.bits - self.tail + rows.shape[1] // width
-        pieces = np.zeros((len(rows), self.count, steps * width), rows.dtype)
+        pieces = np.zeros((len(rows), self.number, steps * width), rows.dtype)
         for window, start, stop, origin in self._spans():
             first = max(start - self.overlap, 0)
             part = rows[:, first * width : (stop + self.overlap) * width]
@@ -77,11 +77,11 @@ class Windows(NamedTuple):
 
     def joined(self, pieces: Array, width: int) -> Array:
         """The inverse of `cut`."""
-        if self.count == 1:
+        if self.number == 1:
             return pieces
         steps = pieces.shape[1] // width - self.steps + self.bits + self.tail
-        rows = np.empty((len(pieces) // self.count, steps * width), pieces.dtype)
+        rows = np.empty((len(pieces) // self.number, steps * width), pieces.dtype)
         for window, start, stop, origin in reversed(list(self._spans())):
-            own = pieces[window :: self.count, (start - origin) * width : (stop - origin) * width]
+            own = pieces[window :: self.number, (start - origin) * width : (stop - origin) * width]
             rows[:, start * width : stop * width] = own
         return rows

@@ -1,5 +1,6 @@
 """int16 and windows in the BCJR and Viterbi decoders. Each trellis compiles a kernel, so the tests share a few."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -104,11 +105,15 @@ def test_viterbi_in_windows(precision):
 
 
 @pytest.mark.parametrize("decode", [fixed(PLAIN), ViterbiDecoder(PLAIN, precision="int16")], ids=repr)
-def test_tiny_llrs_get_a_warning_and_nan_an_error(decode):
+def test_llrs_of_a_wrong_scale_get_a_warning_and_nan_an_error(decode):
     llr = received(PLAIN, 100, frames=40)[1]
     with pytest.warns(UserWarning, match="rounded to 0"):
         decode(llr / 100)
-    replace(decode, step=1e-3)(llr / 100)
+    with pytest.warns(UserWarning, match="most LLRs are clipped to 40.875"):
+        decode(llr * 100)
+    with warnings.catch_warnings(action="error"):
+        replace(decode, step=1e-3)(llr / 100)
+        decode(received(PLAIN, 100, frames=40, mean=60)[1])
     llr[25, 7] = np.nan
     with pytest.raises(tg.InputError, match=r"llr holds NaN at index \[25, 7\]"):
         decode(llr)

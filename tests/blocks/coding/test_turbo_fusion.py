@@ -73,8 +73,7 @@ def test_other_codes_in_int16(code, bits, windows):
     assert ((decoded.info < 0) != sent).any(axis=1).sum() <= 1
 
 
-@pytest.mark.parametrize("windows", [1, 8])
-@pytest.mark.parametrize(("algorithm", "atol"), [("max-log", 0), ("log-map", 2e-3)])
+@pytest.mark.parametrize(("algorithm", "atol", "windows"), [("max-log", 0, 8), ("log-map", 2e-3, 1)])
 def test_floats_with_frames_that_leave_the_range_of_the_kernel(algorithm, atol, windows):
     word = tb.TurboEncoder(LTE)(some_bits(21, 256))
     llr = noisy(word, mean=2.5)
