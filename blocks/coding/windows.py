@@ -53,7 +53,7 @@ class Windows(NamedTuple):
 
     @property
     def starts(self) -> list[int]:
-        """Where the frame's length is no multiple of their number, two windows may share a step. The first one gives it."""
+        """Unless they divide the frame evenly, two windows may share a step. The first one gives its output."""
         return [window * self.bits // self.number for window in range(self.number)]
 
     def _spans(self) -> Iterator[tuple[int, int, int, int]]:
