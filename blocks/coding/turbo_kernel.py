@@ -21,16 +21,17 @@ from turbograph.blocks.coding.turbo_layout import (
     SYSTEMATIC,
     Routing,
 )
+from turbograph.blocks.coding.turbo_runs import AHEAD
 from turbograph.blocks.simd.compiler import Kernel, specialized, step, subroutine
 from turbograph.blocks.simd.lanes import LANES, lane_bits, permuted
-from turbograph.blocks.simd.memory import Vectors, elements, load_tile, prefetch, stack, store_tile, vectors
+from turbograph.blocks.simd.memory import Vectors, elements, prefetch, stack, store_tile, vectors
+from turbograph.blocks.simd.unaligned import shifted
 from turbograph.blocks.simd.unrolling import unrolled
 from turbograph.engine.messages import Array
 
 Stop = Literal["never", "agreement", "crc"]
 
 FAILED, SATURATED = 1, 2  # A frame's flaws.
-AHEAD = 64  # The columns by which prefetching leads.
 
 
 @functools.cache
@@ -85,15 +86,10 @@ def _movers(plan: Plan) -> tuple[Any, Any]:
 
     @subroutine
     def load(llr: Array, starts: Array, tiles: Array, quantum: Any, space: Vectors, admitted: Any) -> None:
-        floats = stack(lanes)
         for tile in range(len(tiles)):
             run, column = elements(tiles[tile])[0], elements(tiles[tile])[1]
-            for first in range(0, starts.shape[1], LANES):
-                rows = starts[run, first:]
-                for lane in range(LANES):
-                    prefetch(llr, elements(rows)[lane], column + AHEAD)
-                load_tile(llr, rows, column, floats + first)
-            take(floats, quantum, elements(tiles[tile, 2:]), space, admitted)
+            source = shifted(vectors(llr), column)
+            take(source, elements(starts[run]), quantum, elements(tiles[tile, 2:]), space, admitted)
 
     @subroutine
     def store(source: Vectors, rows: int, length: int, quantum: Any, starts: Array, info: Array) -> None:
@@ -202,6 +198,8 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
             health[0], mask[0] = 1, -1
             load(llr, starts, tiles, quantum, memory, mask)
             refused = ~mask[0] & (1 << LANES) - 1
+            if refused and not is_float:
+                refused = -1
             if keeps_odds:
                 copy_metrics(known, received, span)
                 convert(known, span + other)
@@ -225,7 +223,6 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
                     outputs = systematic + shared, scale, is_due, reports[side] + at, health
                     one_pass(inputs, outputs, shape, elements(ends), roles + 4 * vector, work)
                 failed = refused | lane_bits(health[0] == 0)
-                failed |= failed << LANES
                 if not (side and is_due) and ~failed & (1 << together * share) - 1:
                     continue
 

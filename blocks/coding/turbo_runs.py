@@ -14,9 +14,13 @@ from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.coding.runs import at_multiple, carried
 from turbograph.blocks.coding.semirings import FixedMaxLog
 from turbograph.blocks.coding.turbo_layout import SEGMENT
+from turbograph.blocks.simd.integers import quantize_pairs
 from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, lane_bits, maximum, where
-from turbograph.blocks.simd.memory import Vectors, prefetch_vector
-from turbograph.blocks.simd.unrolling import apply, looped, when
+from turbograph.blocks.simd.memory import Vectors, prefetch_vector, transpose_tile
+from turbograph.blocks.simd.unaligned import shifted
+from turbograph.blocks.simd.unrolling import apply, local_vectors, looped, when
+
+AHEAD = 64  # The LLRs by which prefetching leads, in the input and the output.
 
 
 def _record(plan: Plan, t: Any, known: Vectors, parity: Vectors, span: Any, index: Any) -> list[Lanes]:
@@ -96,13 +100,27 @@ def relay_backward(
             report[row] = llr + record[plan.trellis.info_column] if isinstance(ring, FixedMaxLog) else llr
 
 
-def take_tile(plan: Plan, tiles: Vectors, step: Any, slots: Any, space: Vectors, admitted: Any) -> None:
-    """Put the LLRs of LANES columns in their `slots`. `admitted` has a bit for each lane of floats."""
-    ring = plan.semiring
-    for column in looped(LANES):
-        parts = [tiles[column + pack * LANES] for pack in range(ring.packs)]
-        admitted[0] &= apply(lane_bits, functools.reduce(operator.and_, map(ring.admits, parts)))
-        space[slots[column]] = ring.finite(ring.from_floats(parts, step))
+def take_tile(plan: Plan, llr: Vectors, starts: Any, step: Any, slots: Any, space: Vectors, admitted: Any) -> None:
+    """Put LANES LLRs of each lane, from its start on, in their `slots`.
+
+    It clears bits of `admitted`: those of the lanes that floats cannot take, and some if integers meet a NaN.
+    """
+    ring, tile, checked = plan.semiring, local_vectors(LANES), []
+    for row in range(LANES):
+        sources = [apply(shifted, llr, starts[ring.packs * row + pack]) for pack in range(ring.packs)]
+        for source in sources:
+            apply(prefetch_vector, source + AHEAD // LANES)
+        if isinstance(ring, FixedMaxLog):
+            even, odd = (source[0] for source in sources)
+            checked.append(ring.admits(even) & ring.admits(odd))
+            ring.view(tile)[row] = apply(quantize_pairs, even, odd, apply(operator.truediv, 1.0, step), ring.limit)
+        else:
+            tile[row] = sources[0][0]
+    apply(transpose_tile, tile)
+    for column in range(LANES):
+        space[slots[column]] = ring.finite(ring.view(tile)[column])
+    masks = checked or [ring.admits(tile[column]) for column in range(LANES)]
+    admitted[0] &= apply(lane_bits, functools.reduce(operator.and_, masks))
 
 
 def give_tile(plan: Plan, llr: Vectors, step: Any, tiles: Vectors) -> None:

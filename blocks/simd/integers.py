@@ -352,6 +352,26 @@ Each is multiplied by `factor`, clipped to the whole number `limit`, and rounded
 
 
 @intrinsic
+def quantize_pairs(_: Any, even: Any, odd: Any, factor: Any, limit: Any) -> Any:
+    """Like `quantize16`, but the lanes of two vectors take turns, and NaN gives any value.
+
+    So a transpose of floats moves both at once. The clipping is done on the bits, which spares the float units.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words, halves = ir.VectorType(I32, LANES), []
+        zero, bound = builder.bitcast(SINGLE.part([_ROUNDER] * LANES), words), broadcast(builder, values[3])
+        for x in values[:2]:
+            rounded = builder.fadd(builder.fmul(x, broadcast(builder, values[2])), SINGLE.part([_ROUNDER] * LANES))
+            below = _llvm("smin")(builder, builder.bitcast(rounded, words), builder.add(zero, bound))
+            halves.append(_llvm("smax")(builder, below, builder.sub(zero, bound)))
+        low, high = builder.and_(halves[0], words([0xFFFF] * LANES)), builder.shl(halves[1], words([16] * LANES))
+        return builder.bitcast(builder.or_(low, high), INT16.part)
+
+    return INT16(SINGLE, SINGLE, types.float32, types.int32), emit
+
+
+@intrinsic
 def dequantize(_: Any, floats: Any, x: Any, step: Any) -> Any:
     """Store `x` times `step` as two vectors at the pointer `floats`, or four for int8."""
 
