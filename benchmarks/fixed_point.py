@@ -27,7 +27,7 @@ def viterbi(code, bits, *points):
     return code, bits, functools.partial(tb.ViterbiDecoder, code), points, (INT16, INT16 | {"windows": 8})
 
 
-# Each has an Eb/N0 and a number of frames for a FER near 1e-2, and for one near 1e-4.
+# Each has an Eb/N0 and a number of frames for a FER near 1e-2, and most for one near 1e-4 too.
 CASES = {
     "lte-6144": turbo(
         tb.TurboCode(),
@@ -36,10 +36,12 @@ CASES = {
         (0.86, 400_000),
         variants=(INT16, INT16 | WINDOWS, INT16 | {"windows": 32}),
     ),
-    "lte-1024": turbo(tb.TurboCode(), 1024, (1.0, 30_000), (1.45, 800_000), variants=(INT16, WINDOWS, INT16 | WINDOWS)),
-    "lte-2048-4/5": turbo(tb.TurboCode.lte(2048, 2560), 2048, (3.25, 20_000), (3.7, 400_000)),
-    "ccsds-1784-1/6": turbo(tb.TurboCode.ccsds(1784, "1/6"), 1784, (0.33, 20_000), (0.57, 300_000)),
-    "viterbi-k7": viterbi(tb.ConvCode([0o171, 0o133]), 512, (3.5, 30_000), (4.85, 800_000)),
+    "lte-1024": turbo(
+        tb.TurboCode(), 1024, (0.95, 20_000), (1.27, 400_000), variants=(INT16, WINDOWS, INT16 | WINDOWS)
+    ),
+    "lte-2048-4/5": turbo(tb.TurboCode.lte(2048, 2560), 2048, (3.25, 20_000), (3.6, 200_000)),
+    "ccsds-1784-1/6": turbo(tb.TurboCode.ccsds(1784, "1/6"), 1784, (0.33, 20_000)),
+    "viterbi-k7": viterbi(tb.ConvCode([0o171, 0o133]), 512, (3.5, 30_000), (4.85, 400_000)),
 }
 
 
