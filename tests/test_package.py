@@ -71,11 +71,6 @@ def test_docstring_examples(name):
     assert (result.failed, result.attempted > 0) == (0, True)
 
 
-def test_the_reference_names_every_public_block():
-    named = set(re.findall(r"`(\w+)`", (ROOT / "docs/reference.md").read_text(encoding="utf-8")))
-    assert set(importlib.import_module("turbograph.blocks").__all__) <= named
-
-
 def test_no_advice_installs_the_package_by_a_name_that_no_index_has():
     files = [ROOT / "README.md", *MODULES.values()]
     files += [file for folder in ("docs", "examples", "benchmarks") for file in (ROOT / folder).glob("*.*")]

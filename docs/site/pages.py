@@ -44,7 +44,9 @@ def reference() -> dict[str, list[str]]:
     pages |= {title: [] for title in TOPICS.values()}
     for name in blocks.__all__:
         _, package, topic, *_ = getattr(blocks, name).__module__.split(".")
-        pages[TOPICS[topic if package == "blocks" else "sources"]].append(f"{blocks.__name__}.{name}")
+        pages[TOPICS[{"io": "sources", "convergence": "metrics"}.get(package, topic)]].append(
+            f"{blocks.__name__}.{name}"
+        )
     for module in pkgutil.iter_modules(graphs.__path__):
         pages[OF_GRAPHS.get(module.name, "Links")] += exported(f"{graphs.__name__}.{module.name}")
     return {title: names for title, names in pages.items() if names}
