@@ -33,7 +33,7 @@ def linear(powers_db: Sequence[float]) -> list[float]:
 
 
 def doppler(speed_kmh: float, steps: int) -> float:
-    """The greatest Doppler shift, in cycles for each of the `steps` of a slot."""
+    """The maximum Doppler shift, in cycles for each of the `steps` of a slot."""
     if SLOT_CHIPS % require_count("steps", steps, limit=80):
         raise tg.InputError(f"steps must divide the {SLOT_CHIPS} chips of a slot, as 10 does; got {steps}")
     return tb.doppler_hz(require_number("speed_kmh", speed_kmh, 0, 2000)) * SLOT_CHIPS / CHIP_RATE / steps

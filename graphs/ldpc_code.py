@@ -34,10 +34,11 @@ def ldpc_code(
             ccsds-tc-128-1/2, ccsds-ar4ja-2048-1/2 or ccsds-c2-8160-7/8; or a parity-check matrix in an .alist file.
         algorithm: Exact belief propagation, or its min-sum approximation.
         schedule: Checks one after another, or all at once, which takes about twice the iterations.
-        iterations: The most that a frame gets. The iterations that frames took are measured.
-        scale: Of min-sum's messages. With neither scale nor offset, both are chosen for the code.
+        iterations: The maximum number of iterations. The iterations that frames took are measured.
+        scale: The normalization factor of min-sum's messages. With neither scale nor offset, both are chosen for the
+            code.
         offset: Subtracted from the magnitude of min-sum's messages.
-        precision: Of the decoder's messages. int8 is for min-sum, and is faster.
+        precision: The number format of the decoder's messages. int8 is for min-sum, and is faster.
         step: The LLR that one integer stands for in int8, 0.25 unless given.
         stop_early: Ends a frame once its decisions meet every check.
     """

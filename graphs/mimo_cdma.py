@@ -51,7 +51,7 @@ def mimo_cdma(
     error_rate: float | None = None,
     check_priors: bool = True,
 ) -> tg.Graph:
-    """Asynchronous MIMO users on long codes, with the channel estimated again from each pass's decisions.
+    """Asynchronous MIMO users on long codes, with the channel estimated again from each iteration's decisions.
 
     Args:
         ebn0_db: Mean Eb/N0 at each receive antenna, for a user at 0 dB. It counts a code's rate, and both
@@ -62,7 +62,7 @@ def mimo_cdma(
             estimate, whatever is fed back. Your own is file.py:Class.
         detector: Linear MMSE over a window (28) or the whole block, its Gauss-Seidel form (31), MMSE-BLAST (35), serial
             cancellation, widely linear MMSE, expectation propagation, or file.py:Class.
-        iterations: Passes through estimator and detector. The paper's "0 iteration" is the first.
+        iterations: Iterations of estimator and detector. The paper's "0 iteration" is the first.
         coded: Whether each user has an encoder and an interleaver. The code is (7,5) unless given.
         code: Octal generators, a standard's code such as 802.11-3/4, lte-turbo or nr-1000-1/2, an LDPC matrix in an
             .alist file, or your own as file.py:Class.
@@ -71,13 +71,13 @@ def mimo_cdma(
         soft: Whether soft information goes back, from the decoders if there are any, or else the detector's hard
             decisions. Unless given, it is soft if coded. It also turns "multipass" into "soft-multipass": choose that
             or "ls-multipass" to change the feedback alone.
-        users: Each with its own offset, delays and codes.
-        tx_antennas: Of each user.
-        antennas: Of the receiver.
+        users: The number of users, each with its own offset, delays and codes.
+        tx_antennas: The number of transmit antennas of each user.
+        antennas: The number of receive antennas.
         alamouti: Whether a user's two antennas send Alamouti's code, in place of a stream each. It sends pairs,
             so an odd interval at the frame's end is dropped.
         codes: A spreading code for each antenna, or one for each user.
-        constellation: Of the data symbols. The training is BPSK.
+        constellation: The constellation of the data symbols. The training is BPSK.
         symbols: Symbol intervals in a frame, training included.
         training: Known random symbols at the start of each stream.
         spreading: Chips in a symbol.
@@ -86,13 +86,13 @@ def mimo_cdma(
         offset: The largest timing offset of a user, in chips.
         delay_spread: The largest delay of a path after that, in chips.
         user_powers_db: Each user's mean power; all are 0 dB unless given.
-        method: Of the estimator: least squares (21), or the stochastic gradient (22). With soft feedback, least
+        method: The estimator's method: least squares (21), or the stochastic gradient (22). With soft feedback, least
             squares becomes the linear MMSE estimate.
-        step_size: Of the gradient: the paper's mu times spreading.
-        sweeps: Of "gauss-seidel" and "serial".
+        step_size: The gradient's step size: the paper's mu times spreading.
+        sweeps: The sweeps of "gauss-seidel" and "serial".
         error_rate: If given, only the estimator runs, on decisions with this share of random errors.
-        check_priors: Whether the detector doubts priors that the samples contradict. The paper's does not, and its
-            loop can diverge at a high Eb/N0.
+        check_priors: Whether the detector discounts a priori LLRs that the samples contradict. The paper's does not,
+            and its loop can diverge at a high Eb/N0.
     """
     channel = tb.AsynchronousTaps(
         users, tx_antennas, antennas, spreading, oversampling, paths, offset, delay_spread, user_powers_db

@@ -40,7 +40,7 @@ def turbo_code(
     precision: Precision = "float32",
     windows: int = 1,
 ) -> tg.Graph:
-    """A turbo code with BPSK in white noise: that of LTE, unless told otherwise.
+    """A turbo code with BPSK in white noise: that of LTE, by default.
 
     Args:
         ebn0_db: Eb/N0. Its rate counts the tails and the puncturing.
@@ -48,14 +48,15 @@ def turbo_code(
         code: A standard's code, such as lte-turbo-2000-1/2 (2000 bits after rate matching) or ccsds-turbo-1784-1/6
             (1784 information bits). It replaces the generators, feedback, termination, interleaver and puncturing.
         bits: Information bits in a frame. LTE has 188 sizes, from 40 to 6144. A `code` of one length has its own.
-        iterations: Passes through both decoders.
-        algorithm: Of the two BCJR decoders.
-        generators: Of the constituent code, in octal.
-        feedback: In octal. "auto" is the first generator, so that the code is recursive and systematic.
-        termination: Of each encoder. "auto" is zero, or that of a ConvCode given from Python.
+        iterations: Iterations of both decoders.
+        algorithm: The algorithm of both BCJR decoders.
+        generators: The generators of the constituent code, in octal.
+        feedback: The feedback polynomial, in octal. "auto" is the first generator, so that the code is recursive and
+            systematic.
+        termination: The termination of each encoder. "auto" is zero, or that of a ConvCode given from Python.
         interleaver: LTE's, a new random one for each frame, or one fixed S-random one.
         puncture: Rows for the systematic and both parity bits: 11,10,01 gives rate 1/2.
-        scale: Of the extrinsic LLRs. Without one it is 0.75 for max-log, and 1 for log-map.
+        scale: The scaling factor of the extrinsic LLRs. Without one it is 0.75 for max-log, and 1 for log-map.
         stop_early: Ends a frame once both decoders decide alike, and measures the iterations that it took.
         precision: Of the decoders' arithmetic. int16 needs algorithm=max-log.
         windows: The pieces of a frame that are decoded side by side.

@@ -49,23 +49,23 @@ def wcdma_downlink(
             "true-wiener" with the true covariances, each slot by slot. "bayes" learns the subspace and the Doppler
             spectrum, and smooths over the slots; "delay-doppler" learns a delay profile in place of the subspace.
             "doppler-wiener" is their bound: the Wiener filter with the true covariances and Doppler spectrum.
-        rank: Of "classical" and "consistent": all taps, the rule (19), the positive eigenvalues, or a number.
+        rank: The rank for "classical" and "consistent": all taps, the rule (19), the positive eigenvalues, or a number.
         detector: The RAKE, or the chip-level MMSE equalizer.
-        slots: In a frame, over which the estimators pool. There are 1500 in a second.
-        speed_kmh: Of the mobile, on a carrier of 2 GHz.
-        users: In each cell, all with the same energy in a symbol.
-        spreading: Spreading factors, dealt to the users in turn. The first user is the mobile.
+        slots: The number of slots in a frame, over which the estimators pool. There are 1500 in a second.
+        speed_kmh: The mobile's speed, on a carrier of 2 GHz.
+        users: The number of users in each cell, all with the same energy in a symbol.
+        spreading: Spreading factors, assigned to the users in turn. The first user is the mobile.
         code_indices: Each user's index in the OVSF tree; by default, free ones.
         pilots: Known symbols at the start of the mobile's slots.
         scrambling: Random QPSK chips, or the first two primary Gold codes of 3GPP TS 25.213.
         neighbour: The share of N0 that comes from a second cell like the first. The rest is filtered noise.
-        delays: Of the paths, in chips.
-        powers_db: Of the paths, relative to each other.
-        span: Of the window in which the paths lie, in chips.
-        spectrum: Of the Doppler shifts.
-        rice: The ratio of steady to fading power in the first path.
+        delays: The paths' delays, in chips.
+        powers_db: The paths' relative powers.
+        span: The length of the window in which the paths lie, in chips.
+        spectrum: The Doppler spectrum.
+        rice: The linear K-factor of the first path.
         centred: Whether "classical" and "consistent" estimate the channel's mean apart, as suits Rice fading.
-        steps: How often the channel moves in a slot. "known" and the MSE then refer to its mean over the slot.
+        steps: How often the channel changes in a slot. "known" and the MSE then refer to its mean over the slot.
     """
     require_choice("estimator", estimator, get_args(Estimator))
     require_choice("detector", detector, get_args(Detector))

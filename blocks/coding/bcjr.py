@@ -47,7 +47,7 @@ class Decoded(NamedTuple):
     """What `BCJRDecoder` gives."""
 
     info: Annotated[tg.Posterior, tg.Uncoded()]
-    """A-posteriori LLRs of the information bits, (..., k)."""
+    """A posteriori LLRs of the information bits, (..., k)."""
     extrinsic: tg.Extrinsic
     """LLRs of the code bits, each without its own input, shaped like `llr`."""
     info_extrinsic: Annotated[tg.Extrinsic, tg.Uncoded()]
@@ -55,7 +55,7 @@ class Decoded(NamedTuple):
 
 
 class BCJRDecoder(TrellisOptions, Saturating, RowDecoder, Coded):
-    r"""Computes the a-posteriori and extrinsic LLRs of a convolutional code's bits with the BCJR algorithm.
+    r"""Computes the a posteriori and extrinsic LLRs of a convolutional code's bits with the BCJR algorithm.
 
     The forward and backward metrics $\alpha$ and $\beta$ and the branch metrics $\gamma$ are summed over the trellis
     edges $(s', s)$ of each bit value:
@@ -88,12 +88,12 @@ class BCJRDecoder(TrellisOptions, Saturating, RowDecoder, Coded):
         prior: Optional a priori LLRs of the information bits, (..., k).
 
     Outputs:
-        info: The a-posteriori LLRs of the information bits, (..., k).
+        info: The a posteriori LLRs of the information bits, (..., k).
         extrinsic: The extrinsic LLRs of the code bits, (..., n).
         info_extrinsic: `info` without the a priori LLRs, (..., k).
 
     Examples:
-        >>> from turbograph.blocks import ConvCode, ConvEncoder
+        >>> from turbograph.blocks import BCJRDecoder, ConvCode, ConvEncoder
         >>> code = ConvCode([0o7, 0o5])
         >>> BCJRDecoder(code, "max-log")(1 - 2.0 * ConvEncoder(code)([1, 0, 1, 1])).info
         array([-5.,  5., -5., -5.], dtype=float32)

@@ -46,11 +46,31 @@ def extrinsic_scale(algorithm: Algorithm, scale: float | None) -> float:
 
 
 class TurboEncoder(tg.Subgraph):
-    """Information bits (..., k) to code bits (..., `code.code_bits(k)`).
+    r"""Encodes information bits with a turbo code, including its termination, puncturing and any rate matching.
 
-    >>> from turbograph.blocks import TurboCode
-    >>> TurboEncoder(TurboCode())([0, 1] * 20).shape
-    (132,)
+    It is a subgraph of two `ConvEncoder` blocks, of which the second reads the bits $u$ through the interleaver $\Pi$.
+    A systematic constituent code with the parity bits $p$ gives
+
+    $$
+    c = (u, \; p(u), \; p(\Pi u)).
+    $$
+
+    Source: Berrou, Glavieux and Thitimajshima, "Near Shannon limit error-correcting coding and decoding: turbo-codes"
+    (1993).
+
+    Args:
+        code: The `TurboCode`, which also defines the order of the code bits.
+
+    Inputs:
+        bits: The information bits, (..., k).
+
+    Outputs:
+        bits: The code bits, (..., `code.code_bits(k)`).
+
+    Examples:
+        >>> from turbograph import blocks as tb
+        >>> tb.TurboEncoder(tb.TurboCode())([0, 1] * 20).shape
+        (132,)
     """
 
     code: TurboCode
@@ -80,7 +100,7 @@ class TurboDecoded(NamedTuple):
     """What `TurboDecoder` gives."""
 
     info: Annotated[tg.Posterior, tg.Uncoded()]
-    """A-posteriori LLRs of the information bits, (..., k)."""
+    """A posteriori LLRs of the information bits, (..., k)."""
     extrinsic: tg.Extrinsic
     """LLRs of the code bits, each without its own input, shaped like `llr`: a prior for a demapper or equalizer."""
     iterations: tg.Values
@@ -105,7 +125,7 @@ class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
 
     Args:
         code: The encoder's code.
-        iterations: The most that a frame gets.
+        iterations: The maximum number of iterations.
         algorithm: "log-map" or "max-log", for both BCJR decoders.
         scale: Multiplies their extrinsic LLRs. The default is 0.75 for "max-log", and 1 for "log-map".
         stop_early: Ends a frame once both decoders decide all its bits alike.
@@ -123,12 +143,12 @@ class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
         llr: The channel LLRs of the code bits, (..., n).
 
     Outputs:
-        info: The a-posteriori LLRs of the information bits, (..., k).
+        info: The a posteriori LLRs of the information bits, (..., k).
         extrinsic: The extrinsic LLRs of the code bits, (..., n), for a demapper or an equalizer.
         iterations: The number that each frame took, (frames,).
 
     Examples:
-        >>> from turbograph.blocks import TurboCode
+        >>> from turbograph.blocks import TurboCode, TurboDecoder, TurboEncoder
         >>> code = TurboCode()
         >>> llr = 1 - 2.0 * TurboEncoder(code)([0, 1] * 512)
         >>> TurboDecoder(code, algorithm="max-log", precision="int16", windows=16)(llr).info[:4] < 0
@@ -170,11 +190,11 @@ class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
         mother, matching = self.code._stages
         if matching:
             llr = combiner_for(matching)(llr)
-        interleave, heard = mother.interleaver, Demultiplexer(mother)(llr)
+        interleave, received = mother.interleaver, Demultiplexer(mother)(llr)
         with graph.loop(self.iterations, "turbo") as turbo:
             prior = turbo.feedback(tg.LLR, name="prior")
-            first = self._decoder("first_decoder")(heard.first, prior)
-            second = self._decoder("second_decoder")(heard.second, interleave(first.info_extrinsic))
+            first = self._decoder("first_decoder")(received.first, prior)
+            second = self._decoder("second_decoder")(received.second, interleave(first.info_extrinsic))
             prior.connect(interleave.inverse(second.info_extrinsic))
             filled = interleave.inverse(second.info)
             info = FillerRemover(matching)(filled) if matching else filled

@@ -23,7 +23,7 @@ class ViterbiDecoder(TrellisOptions, RowDecoder, Coded):
     With the channel LLRs $L$ of the code bits $c$ and the a priori LLRs $L_a$ of the information bits $u$:
 
     $$
-    \hat u = \arg\min_u \sum_i c_i(u) L(c_i) + \sum_k u_k L_a(u_k)
+    \hat u = \mathrm{argmin}_u \sum_i c_i(u) L(c_i) + \sum_k u_k L_a(u_k)
     $$
 
     It traces back from the end of the frame, so the output has no delay and no tail. For hard decisions, pass
@@ -48,7 +48,8 @@ class ViterbiDecoder(TrellisOptions, RowDecoder, Coded):
         bits: The decided information bits, (..., k).
 
     Examples:
-        >>> from turbograph.blocks import ConvCode
+        >>> import numpy as np
+        >>> from turbograph.blocks import ConvCode, ViterbiDecoder
         >>> received = np.array([1, 1, 1, 0, 1, 0, 0, 1, 0, 1, 1, 1])  # The fifth bit is wrong.
         >>> ViterbiDecoder(ConvCode([0o7, 0o5]))(1 - 2.0 * received)
         array([1, 0, 1, 1], dtype=int8)

@@ -48,7 +48,8 @@ class DopplerBayesEstimator(CellBlock):
         taps: (..., slots, branches, span).
 
     Examples:
-        >>> from turbograph.blocks import Cell
+        >>> import numpy as np
+        >>> from turbograph.blocks import Cell, DopplerBayesEstimator
         >>> fingers = np.full((30, 10, 2, 4), (1 + 1j) / 2**0.5)  # Noiseless pilots through taps of 1.
         >>> taps = DopplerBayesEstimator(Cell([256]))(fingers, np.tile(np.eye(8), (30, 1, 1)))
         >>> taps.shape, round(float(taps.real.mean()), 2)
@@ -113,7 +114,8 @@ class DelayDopplerEstimator(DopplerBayesEstimator):
         taps: (..., slots, 2, span).
 
     Examples:
-        >>> from turbograph.blocks import Cell, DownlinkTaps, Fading
+        >>> import numpy as np
+        >>> from turbograph.blocks import Cell, DelayDopplerEstimator, DownlinkTaps, Fading
         >>> taps = DownlinkTaps([3.3], [1], span=8, blocks=30, fading=Fading(0.01))(seed=0)
         >>> fingers = np.repeat(taps[:, None], 10, axis=1) * (1 + 1j) / 2**0.5
         >>> found = DelayDopplerEstimator(Cell([256]))(fingers, np.tile(np.eye(16), (30, 1, 1)))

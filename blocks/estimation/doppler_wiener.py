@@ -44,6 +44,7 @@ class DopplerWienerEstimator(tg.Block):
         taps: (..., slots, branches, span).
 
     Examples:
+        >>> from turbograph.blocks import DopplerWienerEstimator, Fading
         >>> static = DopplerWienerEstimator(Fading(doppler=0.0), slots=3)
         >>> static([[[1.0]], [[2.0]], [[5.0]]], [[1.0]], [[2.0]]).real.ravel()
         array([2., 2., 2.], dtype=float32)

@@ -77,6 +77,8 @@ class MultipassEstimator(tg.Block):
         noise_var: The one that was given, (...).
 
     Examples:
+        >>> import numpy as np
+        >>> from turbograph.blocks import MultipassEstimator
         >>> training = np.tile([[1.0, 1.0, -1.0, 1.0, -1.0, -1.0, -1.0]], 9)
         >>> samples = np.convolve(training[0], [1.0, 0.5])[None]
         >>> MultipassEstimator(span=2)(samples, training, 1e-4).taps.real.round(2)
@@ -192,6 +194,8 @@ class GradientEstimator(MultipassEstimator):
         noise_var: The one that was given, (...).
 
     Examples:
+        >>> import numpy as np
+        >>> from turbograph.blocks import GradientEstimator
         >>> training = np.tile([[1.0, 1.0, -1.0, 1.0, -1.0, -1.0, -1.0]], 9)
         >>> samples = np.convolve(training[0], [1.0, 0.5])[None]
         >>> GradientEstimator(span=2, step_size=0.3)(samples, training, 1e-4).taps.real.round(2)
@@ -283,6 +287,8 @@ class SoftMultipassEstimator(MultipassEstimator):
         noise_var: The given one plus the estimate's error, which tempers a detector's LLRs, (...).
 
     Examples:
+        >>> import numpy as np
+        >>> from turbograph.blocks import SoftMultipassEstimator
         >>> training = np.tile([[1.0, 1.0, -1.0, 1.0, -1.0, -1.0, -1.0]], 9)
         >>> samples = np.convolve(training[0], [1.0, 0.5])[None]
         >>> SoftMultipassEstimator(span=2)(samples, training, 1e-4).taps.real.round(2)

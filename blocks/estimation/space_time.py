@@ -75,7 +75,8 @@ class SpaceTimeEstimator(JointEstimator):
         noise_cov: (3.15) without its bias, (..., branches, branches), or one for each block if it is tracked.
 
     Examples:
-        >>> from turbograph.blocks import AWGN, FIR, BurstFormat, Framer, midambles
+        >>> import numpy as np
+        >>> from turbograph.blocks import AWGN, BurstFormat, FIR, Framer, SpaceTimeEstimator, midambles
         >>> burst = BurstFormat(midambles(32, 1, 2), 8, 2, blocks=4, midamble=True)
         >>> sent = Framer(burst)(np.ones((4, 2, 1, 4)))
         >>> samples = AWGN(1e-4)(FIR(tail=False, mimo=True)(sent, [[[1.0, 0.5]], [[2.0, 1.0]]]), seed=0)

@@ -37,7 +37,8 @@ class Detection:
         ambiguous: Whether the preamble fits the mirrored signal as well: see `mirror`.
 
     Examples:
-        >>> from turbograph.blocks import Passband
+        >>> import numpy as np
+        >>> from turbograph.blocks import Detection, FrontEnd, Passband
         >>> known = np.random.default_rng(0).choice([1, 1j, -1, -1j], 1000)
         >>> front = FrontEnd(Passband(2400, 0.35, 1800), Passband(2400, 0.35, 1803).modulate(known, 9600), 9600)
         >>> found = Detection(front, position=14.6).aligned(known, span=9)

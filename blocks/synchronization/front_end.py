@@ -45,7 +45,8 @@ class FrontEnd:
         real: Whether the samples are real, as audio is. A recording knows this itself.
 
     Examples:
-        >>> from turbograph.blocks import Detection
+        >>> import numpy as np
+        >>> from turbograph.blocks import Detection, FrontEnd, Passband
         >>> band = Passband(1800, 0.31, carrier=1440)
         >>> front = FrontEnd(band, band.modulate(np.array([1, 1j, -1]), 11025, real=True), 11025, real=True)
         >>> np.abs(Detection(front, position=16).read(0, 4)).round(2)

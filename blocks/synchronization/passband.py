@@ -35,6 +35,8 @@ class Passband:
         carrier: $f_c$, in Hz. In I and Q it counts from the recording's centre frequency.
 
     Examples:
+        >>> import numpy as np
+        >>> from turbograph.blocks import Passband
         >>> band = Passband(2400, 0.35, carrier=1800)
         >>> audio = np.concatenate(list(band.modulate(np.ones(2368), 8000, real=True)))
         >>> len(audio), round(float(np.mean(audio[100:-100] ** 2)), 2)

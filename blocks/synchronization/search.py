@@ -61,7 +61,8 @@ class PreambleSearch:
         swapped: Whether to search the mirrored spectrum too.
 
     Examples:
-        >>> from turbograph.blocks import Passband
+        >>> import numpy as np
+        >>> from turbograph.blocks import FrontEnd, Passband, PreambleSearch
         >>> known = np.random.default_rng(0).choice([1, 1j, -1, -1j], 256)
         >>> signal = np.concatenate(list(Passband(2400, 0.35, 1850).modulate(known, 11025)))
         >>> front = FrontEnd(Passband(2400, 0.35, 1800), signal.conj(), 11025)

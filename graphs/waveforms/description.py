@@ -49,6 +49,8 @@ class Waveform:
         max_offset: The greatest mistuning that the search covers, in Hz.
 
     Examples:
+        >>> from turbograph import blocks as tb
+        >>> from turbograph.graphs.waveforms import Mode, Waveform
         >>> layout = tb.BurstFormat.of([30, tb.zadoff_chu(15)], blocks=20)
         >>> modes = {"qpsk": Mode(tb.Mapper("qpsk")(tb.Scrambler()([0] * 254)), layout, "qpsk", "7,5")}
         >>> waveform = Waveform(tb.Passband(2400, 0.35, carrier=1800), modes)
@@ -162,6 +164,7 @@ class Waveform:
 def find_waveform(name: str) -> Waveform:
     """The waveform of this name in the entry point group `turbograph.waveforms`, or the one that "file.py:NAME" names.
 
+    >>> from turbograph.graphs.waveforms import find_waveform
     >>> list(find_waveform("hfdl").modes)[:4]
     ['300S', '600S', '1200S', '1800S']
     """

@@ -39,6 +39,7 @@ class Packets:
         crc: A `CRC`, or the name of one.
 
     Examples:
+        >>> from turbograph.graphs.waveforms import Packets
         >>> [Packets().unpack(bits)[1] for bits in Packets().pack(b"turbograph", bits=96)]
         [b'turbog', b'raph']
     """
@@ -88,6 +89,7 @@ class EndMark:
         flush: At least 32.
 
     Examples:
+        >>> from turbograph.graphs.waveforms import EndMark
         >>> EndMark(f"{0x4B65A5B2:032b}").flush
         144
     """

@@ -38,7 +38,7 @@ def waveform_link(
         doppler_hz: Replaces the frequency spread of an HF channel. For another, it is the greatest Doppler shift.
         estimator: "known" is perfect CSI. Your own is file.py:Class.
         equalizer: "block", "window", "ep", "map" for short channels, or file.py:Class.
-        iterations: Passes through estimator, equalizer and decoder.
+        iterations: Iterations of estimator, equalizer and decoder.
     """
     described = waveform if isinstance(waveform, Waveform) else find_waveform(waveform)
     chosen, rate = described._mode(mode), described.band.symbol_rate

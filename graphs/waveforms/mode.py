@@ -38,6 +38,8 @@ class Mode:
             with that number, as in orthogonal signalling.
 
     Examples:
+        >>> from turbograph import blocks as tb
+        >>> from turbograph.graphs.waveforms import Mode
         >>> probe = tb.zadoff_chu(15)
         >>> mode = Mode(tb.zadoff_chu(127), tb.BurstFormat.of([30, probe], blocks=40), "qpsk", "133,171")
         >>> mode.length, mode.info_bits

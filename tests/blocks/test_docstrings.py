@@ -1,7 +1,10 @@
 """The docstring of each public block stands alone: equation, source, parameters, shapes and an example."""
 
+import builtins
+import doctest
 import inspect
 import re
+import symtable
 
 import pytest
 
@@ -65,6 +68,19 @@ def test_a_docstring_stands_alone(name):
         assert all(re.search(r"\(.*\)|[Ss]haped like|number", each) for each in (inputs | outputs).values()), "no shape"
     elif inspect.isfunction(value):
         assert "\nReturns:\n" in text
+
+
+def undefined_in(text):
+    """The names that the examples use without importing or defining them."""
+    source = "".join(example.source for example in doctest.DocTestParser().get_examples(text))
+    symbols = symtable.symtable(source, "example", "exec").get_symbols()
+    return {each.get_name() for each in symbols if not (each.is_assigned() or each.is_imported())} - set(dir(builtins))
+
+
+@pytest.mark.parametrize("name", tb.__all__)
+def test_an_example_can_be_pasted(name):
+    assert undefined_in(">>> np.ones(2)") == {"np"}
+    assert undefined_in(own_docstring(name)) == set()
 
 
 def test_the_plumbing_is_public():

@@ -49,6 +49,7 @@ class LDPCCode:
         parity_check: $H$, shaped (checks, bits): an array, nested lists, or any `scipy.sparse` matrix.
 
     Examples:
+        >>> from turbograph.blocks import LDPCCode
         >>> code = LDPCCode([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
         >>> code.n, code.k
         (7, 4)

@@ -100,7 +100,7 @@ class LDPCDecoder(RowDecoder, Saturating):
         state: The check-to-variable messages, (..., edges).
 
     Examples:
-        >>> from turbograph.blocks import LDPCCode, LDPCEncoder
+        >>> from turbograph.blocks import LDPCCode, LDPCDecoder, LDPCEncoder
         >>> code = LDPCCode.named("802.11n-648-1/2")
         >>> llr = 2 - 4.0 * LDPCEncoder(code)([0, 1] * 162)
         >>> llr[:4] *= -1

@@ -42,7 +42,7 @@ class LDPCEncoder(tg.Block):
         bits: The transmitted bits, (..., n).
 
     Examples:
-        >>> from turbograph.blocks import LDPCCode
+        >>> from turbograph.blocks import LDPCCode, LDPCEncoder
         >>> hamming = LDPCCode([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
         >>> LDPCEncoder(hamming)([1, 0, 1, 1])
         array([1, 0, 1, 1, 0, 1, 0], dtype=int8)
