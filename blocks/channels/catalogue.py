@@ -8,7 +8,7 @@ from turbograph.blocks.channels.profiles import FixedTaps, Multipath
 from turbograph.blocks.channels.standards import STANDARD_PROFILES
 from turbograph.blocks.channels.tdl import TDL_PROFILES
 from turbograph.blocks.channels.watterson import HF_CHANNELS, Watterson
-from turbograph.errors import blaming, require_number, unknown
+from turbograph.errors import InputError, blaming, require_number, unknown
 from turbograph.io.text import PathLike
 
 # The targets of magnetic recording: (1 - D)(1 + D)^n for n from 0 to 3, and the modified E2PR4.
@@ -82,4 +82,9 @@ def channel_profile(
         return tdl_profile(name, symbol_rate, delay_spread_ns)
     if isinstance(channel, os.PathLike) or (name and ("." in name or os.path.isfile(channel))):
         return read_channel(os.fspath(channel), symbol_rate, delay_spread_ns)
+    if not isinstance(channel, str):
+        raise InputError(
+            f"channel must be a name, a file or a profile, got {type(channel).__name__}: for an impulse response, "
+            "give FixedTaps(taps)"
+        )
     raise unknown("channel", channel, [*_NAMED, *STANDARD_PROFILES, *TDL_PROFILES, *HF_CHANNELS, "or a file"])

@@ -1,6 +1,7 @@
 """Makes a part from its name, its class or its file, with the fields that a link knows."""
 
 import dataclasses
+import functools
 import os
 import re
 from collections.abc import Mapping
@@ -16,7 +17,7 @@ from turbograph.experiments.sources import blaming_user_files, find_in_file
 from turbograph.graphs.codes import code_named
 from turbograph.graphs.parts.contracts import Code, Role, is_mimo, require_ports
 
-Own = str | tg.Block | type[tg.Block]  # The text is file.py:Class.
+Own = str | tg.Block | type[tg.Block] | functools.partial[tg.Block]  # The text is file.py:Class.
 _Preamble = Literal["known", "training", "multipass", "gradient", "ls-multipass", "soft-multipass"]
 _Joint = Literal["known", "training", "fr", "sb", "mb-s", "mb-t", "mb-st", "bayes"]
 _Multiuser = Literal["window", "mmse", "block", "widely-linear", "ep", "gauss-seidel", "serial", "blast"]
@@ -73,6 +74,7 @@ def part(role: Role, given: Any, link: Mapping[str, Any] | None = None, *, name:
     Args:
         role: The role of the part.
         given: A built-in part's name, an object, a class, or "file.py:Class". The estimator "known" is None.
+            `functools.partial(Class, field=value)` is a class with some of its fields set.
         link: What is known of the link, such as `constellation`, `span`, `burst` and `spreading`. A class's fields
             are filled in from it by name. `streams` and `antennas` count the two ends of a link whose signals have
             those axes.
@@ -87,8 +89,9 @@ def part(role: Role, given: Any, link: Mapping[str, Any] | None = None, *, name:
     given = os.fspath(given) if isinstance(given, os.PathLike) else given
     if isinstance(given, str) and not is_name(given):
         given = find_in_file(given)
+    given, chosen = _class_and_fields(given)
     if role == "code":
-        return _code(given)
+        return _code(given, chosen)
     if role == "estimator" and (given is None or (isinstance(given, str) and given == "known")):
         return None
     label = given if isinstance(given, str) else getattr(given, "__name__", type(given).__name__)
@@ -101,7 +104,7 @@ def part(role: Role, given: Any, link: Mapping[str, Any] | None = None, *, name:
         window, fields = _window(fields), _as_seen_by(given, fields)
         if isinstance(given, type):
             named = {} if _is_users(given, "name") else {"name": name}
-            given = _made(given, _for_a_loop(given, settled, window) | fields | named)
+            given = _made(given, _for_a_loop(given, settled, window) | fields | named, chosen)
         block: tg.Block = given
         _require_agreement(block, fields)
         require_ports(role, block)
@@ -119,13 +122,23 @@ def is_flat(detector: Any, link: Mapping[str, Any]) -> bool:
     """Whether a detector, given as for `part`, says by its attribute `flat` that it takes only channels of one tap."""
     if isinstance(detector, str):
         detector = _named("detector", detector, link)[0] if is_name(detector) else find_in_file(detector)
-    return getattr(detector, "flat", False) is True
+    return getattr(_class_and_fields(detector)[0], "flat", False) is True
 
 
-def _code(given: Any) -> Code:
+def _class_and_fields(given: Any) -> tuple[Any, dict[str, Any]]:
+    if not (isinstance(given, functools.partial) and isinstance(given.func, type)):
+        return given, {}
+    if given.args:
+        raise tg.InputError(f"set the fields by their names, as in partial({given.func.__name__}, field=value)")
+    return given.func, given.keywords
+
+
+def _code(given: Any, chosen: Mapping[str, Any]) -> Code:
     if isinstance(given, type):
         with blaming(f"the code {given.__name__}"):
-            given = _made(given, {})
+            given = _made(given, {}, chosen)
+    if len(getattr(given, "shape", ())) == 2:
+        raise tg.InputError("code must be a name or a code, got a matrix: for a parity-check matrix, give LDPCCode(H)")
     code = code_named(given) if isinstance(given, str) else given
     if lacking := [member for member in vars(Code) if member[0] != "_" and not hasattr(code, member)]:
         raise tg.InputError(f"code must be a name or a code, but {code!r:.60} has no {', '.join(lacking)}")
@@ -186,15 +199,21 @@ def _as_seen_by(given: tg.Block | type[tg.Block], link: dict[str, Any]) -> dict[
     return {key: value for key, value in link.items() if key != "window"} | burst
 
 
-def _made(kind: type, known: Mapping[str, Any]) -> Any:
-    taken = {}
-    for name, field in signature(kind).parameters.items():
+def _made(kind: type, known: Mapping[str, Any], chosen: Mapping[str, Any]) -> Any:
+    """An object with the fields that the user has `chosen`, and the others from what is `known` of the link."""
+    taken, parameters = dict(chosen), signature(kind).parameters
+    if not any(field.kind is field.VAR_KEYWORD for field in parameters.values()):
+        for name in chosen:
+            require_choice("field", name, parameters)
+    for name, field in parameters.items():
+        if name in chosen:
+            continue
         if name in known:
             taken[name] = known[name]
             if name not in _FACTS and _is_users(kind, name) and field.default not in (field.empty, None, known[name]):
                 warn(
                     f"{kind.__name__} gets the link's {name}={known[name]!r:.40}, not its default of "
-                    f"{field.default!r:.40}: to keep that, give the field another name, or pass an object"
+                    f"{field.default!r:.40}: to keep that, give the field another name, or use functools.partial"
                 )
         elif field.default is field.empty and field.kind not in (field.VAR_POSITIONAL, field.VAR_KEYWORD):
             has = ", ".join(sorted(known.keys() - {"name", "window", "widely_linear", "extrinsic"})) or "none"

@@ -12,7 +12,7 @@ from turbograph import blocks as tb
 from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.engine.arguments import require_type
 from turbograph.engine.messages import Array
-from turbograph.errors import SIGN_HINT, blaming, require_choice, warn
+from turbograph.errors import SIGN_HINT, add_context, blaming, require_choice, warn
 from turbograph.experiments.sources import blaming_user_files
 from turbograph.graphs.parts.choosing import is_flat, part
 from turbograph.graphs.parts.contracts import Code, Role, inputs_of, is_mimo
@@ -121,7 +121,12 @@ def _run(block: tg.Block, link: Mapping[str, Any], batch: int = FRAMES, /, **giv
         offered["symbols"] = tb.SoftMapper(link["constellation"])(offered["prior"])
     outputs = connect(block, offered, "streams" in link)
     graph.output(**{name: wire for name, wire in outputs.items() if name != "state"})
-    run = graph.run(inputs=inputs, batch=batch)
+    try:
+        run = graph.run(inputs=inputs, batch=batch)
+    except ValueError as error:
+        if "broadcast" in str(error) and "noise_var" in inputs_of(block):
+            add_context(error, "noise_var may have a value for each frame, as it has here")
+        raise
     return {name: run[name] for name in outputs if name != "state"}
 
 

@@ -15,7 +15,7 @@ from turbograph.blocks.shapes import freeze, number_list
 from turbograph.engine.arguments import require_type
 from turbograph.engine.messages import Array
 from turbograph.errors import blaming, require_choice, require_count, require_number, unknown
-from turbograph.experiments.sources import load_file, registered
+from turbograph.experiments.sources import load_file, load_point, registered
 from turbograph.graphs.parts.choosing import is_name
 from turbograph.graphs.waveforms.decoding import FrameDecoder
 from turbograph.graphs.waveforms.framing import EndMark, Framing, Packets
@@ -120,13 +120,13 @@ class Waveform:
             sample_rate: In Hz. A `FrontEnd` has its own, and a `Recording` may.
             real: Whether the samples are audio, and not I and Q.
         """
-        require_count("iterations", iterations, limit=MAX_ITERATIONS)
         if not isinstance(signal, tb.FrontEnd):
             if (sample_rate := sample_rate or getattr(signal, "sample_rate", None)) is None:
-                raise tg.InputError("these samples do not say their rate: give sample_rate, in Hz")
+                raise tg.InputError("these samples do not say their rate: give sample_rate=, in Hz")
             signal = tb.FrontEnd(self.band, signal, sample_rate, real=real)
         elif signal.band.symbol_rate != self.band.symbol_rate:
             raise tg.InputError(f"the FrontEnd is for {signal.band}, but the waveform has {self.band}")
+        require_count("iterations", iterations, limit=MAX_ITERATIONS)
         return iter(Reception(self, signal, iterations))
 
     @functools.cached_property
@@ -172,7 +172,7 @@ def find_waveform(name: str) -> Waveform:
     if is_name(name):
         if name not in (known := registered("waveform")):
             raise tg.InputError(f"{unknown('waveform', name, known)}, or give your own as file.py:NAME")
-        found = known[name].load()
+        found = load_point(known[name])
     else:
         file, _, wanted = (name, "", "") if name.endswith(".py") else name.rpartition(":")
         own = {key: value for key, value in vars(load_file(Path(file))).items() if isinstance(value, Waveform)}

@@ -123,6 +123,28 @@ def test_another_package_adds_a_command(cli, monkeypatch):
     assert cli("greet", "--times", 2)[:2] == (3, "hihi\n")
 
 
+@pytest.mark.parametrize("address", ["no_such_module:thing", "json:no_such_name"])
+def test_a_broken_entry_point_is_one_line_and_hides_no_other(cli, monkeypatch, address):
+    Path("broken-1.dist-info").mkdir()
+    Path("broken-1.dist-info/METADATA").write_text("Name: broken\nVersion: 1\n")
+    groups = [f"[turbograph.{kind}s]\nmine = {address}\n" for kind in ("graph", "figure", "waveform", "command")]
+    Path("broken-1.dist-info/entry_points.txt").write_text("".join(groups))
+    monkeypatch.syspath_prepend(Path.cwd())
+    for words in (["run", "mine"], ["reproduce", "mine"], ["mine"], ["run", "waveform", "--set", "waveform=mine"]):
+        ended = cli(*words)
+        assert ended.status == 2
+        assert f'mine = "{address}" of the package broken cannot be loaded' in ended.err
+    with pytest.warns(UserWarning, match="mine is left out") as warned:
+        assert "hfdl" in cli("list").out
+    assert len(warned) == 3
+
+
+def test_a_waveform_in_place_of_a_graph_leads_to_its_graph(cli):
+    Path("own.py").write_text("from turbograph.graphs.waveforms import find_waveform\nOWN = find_waveform('hfdl')")
+    for name in ("hfdl", "own.py:OWN"):
+        assert f"graph waveform --set waveform={name}" in cli("run", name).err
+
+
 def test_help_imports_nothing_heavy():
     code = "import sys; from turbograph.cli import main; main(['-h']); main(['run', '-h']); print(*sys.modules)"
     words = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

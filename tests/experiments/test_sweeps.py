@@ -3,6 +3,7 @@ import math
 import os
 import sys
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import special
 import turbograph as tg
 from tests.experiments import links
 from tests.experiments.links import Coin, bpsk, bpsk_ber, coin, fragile
+from turbograph import blocks as tb
 from turbograph.experiments import sources, sweep, sweep_defaults, sweeps, workers
 
 
@@ -203,3 +205,27 @@ def test_bad_sweeps_are_refused(arguments, words):
 def test_bad_graphs_are_refused(graph, ebn0_db, words):
     with pytest.raises(tg.InputError, match=words):
         sweep(graph, ebn0_db)
+
+
+def maybe_estimated(ebn0_db: float = 0.0, is_estimated: bool = True, kind: object = None) -> tg.Graph:
+    graph = bpsk(ebn0_db)
+    if is_estimated:
+        taps = graph.source(tb.ChannelTaps("flat"))
+        graph.measure(tb.ChannelMSE()(taps, graph.cast(tb.AWGN(0.5)(graph.cast(taps, tg.Samples)), tg.Taps)))
+    return graph
+
+
+def test_points_without_the_chosen_metric_are_simulated_too():
+    options = {"vary": {"is_estimated": [False, True]}, "frames": 4, "workers": 1}
+    results = sweep(maybe_estimated, [0, 1], metric="channel_mse", floor=100, **options)
+    assert [point.frames for point in results.points] == [4, 4, 4, 0]
+    assert [curve.label for curve in results.curves()] == ["is_estimated=true"]
+    for metric in ("mse", "ber_user3"):
+        with pytest.raises(tg.InputError, match=f"unknown metric '{metric}'.*channel_mse"):
+            sweep(maybe_estimated, 0, metric=metric, **options)
+
+
+def test_a_class_is_labelled_by_its_name():
+    results = sweep(maybe_estimated, 0, vary={"kind": [Coin, partial(Coin, a=1)]}, frames=1, workers=1)
+    name = "tests.experiments.links.Coin"
+    assert [curve.label for curve in results.curves(axis="ebn0_db")] == [f"kind={name}", f"kind=partial({name}, a=1)"]

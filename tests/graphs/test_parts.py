@@ -1,6 +1,7 @@
 """The contracts of the parts: every built-in one keeps them, broken ones are caught, and misfits are refused."""
 
 import dataclasses
+from functools import partial
 from typing import get_args
 
 import numpy as np
@@ -222,3 +223,46 @@ def test_training_means_the_pilots_on_a_grid_and_a_refusal_names_its_part_once()
     assert part("estimator", "training", link) == part("estimator", "pilots", link)
     with pytest.raises(tg.InputError, match=r"^the estimator pilots: span"):
         part("estimator", "pilots", link | {"span": 0}, name="estimator")
+
+
+class Shrunk(LeastSquares):
+    gain: float = 1.0
+
+    def compute(self, samples: tg.Samples) -> tg.Taps:
+        return self.gain * super().compute(samples)
+
+
+def test_a_partial_sets_some_fields_and_the_link_fills_in_the_others():
+    burst = tb.BurstFormat(tb.zadoff_chu(7), data=20, guard=1)
+    link = {"burst": burst, "span": 2, "constellation": "qpsk", "check_priors": True}
+    assert part("estimator", partial(Shrunk, gain=0.9), link) == Shrunk(burst, 2, 0.9)
+    assert not part("detector", partial(tb.MMSEEqualizer, check_priors=False), link).check_priors
+    assert part("code", partial(tb.ConvCode, generators=[0o7, 0o5])) == tb.ConvCode([0o7, 0o5])
+    assert check_part("estimator", partial(Shrunk, gain=0.9))
+    with pytest.raises(tg.InputError, match="normalized MSE"):
+        check_part("estimator", partial(Shrunk, gain=0.1))
+    for given, message in [
+        (partial(Shrunk, gian=0.9), "did you mean 'gain'"),
+        (partial(Shrunk, span=3), "has span=3, but the link has 2"),
+        (partial(Shrunk, 0.9), "by their names"),
+    ]:
+        with pytest.raises(tg.InputError, match=message):
+            part("estimator", given, link)
+
+
+def test_the_check_explains_a_noise_variance_for_each_frame():
+    class ForOneVariance(LeastSquares):
+        def compute(self, samples: tg.Samples, noise_var: tg.Values) -> tg.Taps:
+            return super().compute(samples) / (1 + noise_var)
+
+    with pytest.raises(ValueError, match="noise_var may have a value for each frame"):
+        check_part("estimator", ForOneVariance)
+
+
+@pytest.mark.parametrize(
+    ("call", "wrapper"),
+    [(partial(part, "code"), "LDPCCode"), (tb.LDPCDecoder, "LDPCCode"), (tb.channel_profile, "FixedTaps")],
+)
+def test_a_bare_array_is_refused_with_the_class_that_takes_it(call, wrapper):
+    with pytest.raises(tg.InputError, match=f"give {wrapper}"):
+        call(np.eye(3, 6))

@@ -21,7 +21,7 @@ import turbograph
 from turbograph.engine.compiling import limited
 from turbograph.errors import InputError, out_of_memory, unknown
 from turbograph.experiments import values
-from turbograph.experiments.sources import registered
+from turbograph.experiments.sources import load_point, registered
 from turbograph.io.notes import showing_notes
 from turbograph.io.text import printable
 
@@ -99,9 +99,11 @@ def _app(words: list[str]) -> cyclopts.App:
         version=turbograph.__version__,
         default_parameter=cyclopts.Parameter(negative=()),
     )
-    commands = {name: point.value for name, point in registered("command").items()} | _COMMANDS
-    if words and words[0] in commands:
-        app.command(_with_whole_numbers(pkgutil.resolve_name(commands[words[0]])), name=words[0])
+    added = registered("command")
+    commands = {name: point.value for name, point in added.items()} | _COMMANDS
+    if words and (first := words[0]) in commands:
+        command = pkgutil.resolve_name(_COMMANDS[first]) if first in _COMMANDS else load_point(added[first])
+        app.command(_with_whole_numbers(command), name=first)
     elif words and not words[0].startswith("-"):
         raise unknown("command", words[0], sorted(commands))
     else:

@@ -2,13 +2,15 @@
 
 import shutil
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 from turbograph.cli import options
+from turbograph.errors import InputError, warn
 from turbograph.experiments import values
 from turbograph.experiments.experiment_file import find_experiment
-from turbograph.experiments.recipes import REQUIRED, Recipe
-from turbograph.experiments.sources import registered, summary_of
+from turbograph.experiments.recipes import REQUIRED
+from turbograph.experiments.sources import find, registered, summary_of
 from turbograph.io.documents import plain_data, stamp
 from turbograph.io.text import printable
 
@@ -22,12 +24,9 @@ def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None
         graph: Only this one: a name, file.py:function, or an experiment's .toml.
     """
     with options.stdout_reserved():
-        graphs = [_described(find_experiment(name).recipe) for name in ([graph] if graph else registered("graph"))]
-        figures = [
-            {"name": name, "summary": summary_of(point.load())}
-            for name, point in ({} if graph else registered("figure")).items()
-        ]
-        waveforms = [_waveform(name) for name in ({} if graph else registered("waveform"))]
+        graphs = [_graph(graph)] if graph else _each("graph", _graph)
+        figures = [] if graph else _each("figure", _figure)
+        waveforms = [] if graph else _each("waveform", _waveform)
     if json:
         options.print_json({**stamp(FORMAT), "graphs": graphs, "figures": figures, "waveforms": waveforms})
         return
@@ -44,6 +43,21 @@ def list_all(graph: str | None = None, /, *, json: options.Json = False) -> None
         _print_entries([(each["name"], summary.format(**each) + ", ".join(each["modes"])) for each in waveforms], 2)
 
 
+def _each(kind: str, described: Callable[[str], dict[str, Any]]) -> list[dict[str, Any]]:
+    """The entries of one kind. One broken package must not hide the others."""
+    entries = []
+    for name in registered(kind):
+        try:
+            entries.append(described(name))
+        except InputError as error:
+            warn(f"the {kind} {name} is left out: {error}")
+    return entries
+
+
+def _figure(name: str) -> dict[str, Any]:
+    return {"name": name, "summary": summary_of(find("figure", name)[1])}
+
+
 def _waveform(name: str) -> dict[str, Any]:
     from turbograph.graphs.waveforms import find_waveform  # Listing one graph needs none of this.
 
@@ -51,7 +65,8 @@ def _waveform(name: str) -> dict[str, Any]:
     return {"name": name, "symbol_rate": found.band.symbol_rate, "carrier": found.band.carrier, "modes": [*found.modes]}
 
 
-def _described(recipe: Recipe) -> dict[str, Any]:
+def _graph(graph: str) -> dict[str, Any]:
+    recipe = find_experiment(graph).recipe
     parameters = [
         {"name": name, "accepts": values.describe(parameter.annotation), "help": parameter.help}
         | ({} if parameter.default is REQUIRED else {"default": plain_data(parameter.default)})

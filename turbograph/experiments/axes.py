@@ -42,7 +42,7 @@ def usual_axis(columns: Mapping[str, Sequence[Any]]) -> str | None:
 def label_of(name: str, value: Any) -> str:
     """A parameter's value, for a legend or a table."""
     if name not in LEVELS:
-        return f"{name}={shown(value)}"
+        return name + "=" + re.sub(r"<class '(?:__main__\.)?([^']+)'>|functools\.(?=partial)", r"\1", shown(value))
     return f"{shown(value)} dB" if name == EBN0 else f"{LEVELS[name]} {shown(value)} dB"
 
 

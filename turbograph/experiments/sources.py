@@ -30,6 +30,18 @@ def registered(kind: str) -> dict[str, metadata.EntryPoint]:
     return dict(sorted(points.items(), key=lambda item: re.sub(r"\d+", lambda n: n[0].zfill(6), item[0])))
 
 
+def load_point(point: metadata.EntryPoint) -> Any:
+    """What an entry point names. Another package's may be misspelt, or fail as it is imported."""
+    try:
+        return point.load()
+    except Exception as error:
+        package = f" of the package {point.dist.name}" if point.dist else ""
+        raise InputError(
+            f'the entry point {point.name} = "{point.value}"{package} cannot be loaded: {type(error).__name__}: '
+            f"{error}. Correct it, and install that package again"
+        ) from error
+
+
 def find(kind: str, spec: str, folder: Path = Path()) -> tuple[str, Callable[..., Any]]:
     """The name and function of a "graph" or a "figure". A file's path counts from `folder`."""
     file, colon, name = spec.rpartition(":")
@@ -37,16 +49,24 @@ def find(kind: str, spec: str, folder: Path = Path()) -> tuple[str, Callable[...
         file, name = spec, ""
     elif not (colon and file.endswith(".py")):
         if spec not in (known := registered(kind)):
+            if spec in registered("waveform"):
+                raise _is_a_waveform(kind, spec)
             raise InputError(f"{unknown(kind, spec, known)}, or give your own as file.py:function")
-        return spec, known[spec].load()
+        return spec, load_point(known[spec])
     module = load_file(folder / file)
     own = [key for key, value in vars(module).items() if _is_defined_in(value, module) and not key.startswith("_")]
     if not name and len(own) != 1:
         raise InputError(f"name the function, as {file}:function. The file has: {', '.join(own) or 'none'}")
     name = name or own[0]
+    if type(getattr(module, name, None)).__name__ == "Waveform":
+        raise _is_a_waveform(kind, spec)
     if not callable(getattr(module, name, None)):
         raise InputError(f"{file}: {unknown('function', name, own)}")
     return name, getattr(module, name)
+
+
+def _is_a_waveform(kind: str, spec: str) -> InputError:
+    return InputError(f"{spec} is a waveform, not a {kind}: simulate it with the graph waveform --set waveform={spec}")
 
 
 def find_in_file(spec: str) -> Any:

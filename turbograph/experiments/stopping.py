@@ -61,10 +61,8 @@ class Stop:
         return self.frames or (MAX_FRAMES if self.seconds else FRAME_CAP)
 
     def watched(self, point: Point) -> str:
-        """The name of the metric that the rules look at."""
-        if self.metric is not None and self.metric not in point._sums:
-            raise unknown("metric", self.metric, point._sums)
-        return self.metric or usual_metric(point._sums)
+        """The name of the metric that the rules look at. A point that lacks the chosen one has its usual one."""
+        return self.metric if self.metric and self.metric in point._sums else usual_metric(point._sums)
 
     def hits(self, point: Point) -> int:
         """The frames with errors so far."""
@@ -101,7 +99,7 @@ class Stop:
         return max(math.ceil(min(guesses)), frames + 1)
 
     def is_below_floor(self, point: Point) -> bool:
-        if self.floor is None or not point.frames:
+        if self.floor is None or not point.frames or self.metric not in (None, *point._sums):
             return False
         return estimate(point._sums[self.watched(point)][-1], point.frames).value < self.floor
 

@@ -3,6 +3,7 @@
 import dataclasses
 import importlib
 import math
+import re
 import time
 import warnings
 from collections.abc import Iterable, Mapping
@@ -20,7 +21,7 @@ from turbograph.engine.block import MAX_BATCH
 from turbograph.engine.compiling import limited, local_cores
 from turbograph.engine.execution import require_batch
 from turbograph.engine.graph import Graph
-from turbograph.errors import InputError, require_count
+from turbograph.errors import InputError, require_choice, require_count, unknown
 from turbograph.experiments import resuming, sources, storage
 from turbograph.experiments.axes import are_numbers, is_snr
 from turbograph.experiments.cluster import Cluster
@@ -150,6 +151,8 @@ def conduct(experiment: Experiment, folder: Path | None, means: Means) -> Result
         importlib.import_module("scipy.special")  # For the intervals. Its import is start-up, not simulation.
         dispatcher = Dispatcher(results, experiment.stop, batches, _walks(experiment))
         _work(dispatcher, stack.enter_context(closing(means.hire(simulator))), progress)
+    if results.metrics:  # Only the frames show which users have a metric of their own.
+        require_choice("metric", results._main_metric, results.metrics)
     return results
 
 
@@ -175,7 +178,13 @@ def _batch_for(simulator: Simulator, point: int, chosen: int | None, frames: int
 def _planned(experiment: Experiment, settings: list[Setting], ledger: Ledger) -> Results:
     """Results without frames. It builds every graph, so that a bad value is refused before any work."""
     recipe = experiment.recipe
-    points = [_point(experiment, setting, *ledger.built(index)) for index, setting in enumerate(settings)]
+    points, metrics = [], dict[str, None]()
+    for index, setting in enumerate(settings):
+        graph, fingerprint = ledger.built(index)
+        points.append(_point(experiment, setting, graph, fingerprint))
+        metrics |= dict.fromkeys(name for name, recording in graph._recordings.items() if recording.is_metric)
+    if (metric := experiment.stop.metric) and metric not in metrics and re.sub(r"_user\d+$", "", metric) not in metrics:
+        raise unknown("metric", metric, metrics)
     if len({resuming.key_of(point) for point in points}) < len(points):
         raise InputError("two points of the sweep have the same parameters: give each value once, or label variants")
     module = getattr(recipe.function, "__module__", "")

@@ -22,12 +22,13 @@ from turbograph.blocks.simd.integers import INT8_LANES
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.engine.arguments import checked
 from turbograph.engine.messages import Array, read_only
-from turbograph.errors import InputError, blaming, require_choice, require_count
+from turbograph.errors import InputError, blaming, require_choice, require_count, warn
 from turbograph.io.alist import read_alist
 from turbograph.io.notes import doubt, note_read
 from turbograph.io.text import PathLike
 
 MAX_VERSIONS = 64
+LOWEST_LIKELY_RATE = 0.2  # Below it, a matrix with more checks than bits is probably transposed.
 
 
 class LDPCCode:
@@ -60,6 +61,8 @@ class LDPCCode:
     def __init__(self, parity_check: Any) -> None:
         with blaming("LDPCCode"):
             self._define(Definition(matrices.validated(parity_check)))
+        if (checks := self._definition.matrix.shape[0]) > self.n and self.rate < LOWEST_LIKELY_RATE:
+            warn(f"the {checks} x {self.n} matrix gives a ({self.n}, {self.k}) code: should it be transposed?")
 
     @classmethod
     @checked
@@ -77,7 +80,7 @@ class LDPCCode:
             code = _made(Definition(matrices.validated(matrix.T if rows_first or is_guess else matrix)))
             if is_guess and (k := n - (m - code.k)):  # The matrix's rank is the same both ways.
                 other = f"({n}, {k})"
-                if is_as_written := k >= 0.2 * n:
+                if is_as_written := k >= LOWEST_LIKELY_RATE * n:
                     code, other = _made(Definition(matrices.validated(matrix))), f"({code.n}, {code.k})"
                 doubt(
                     path,

@@ -14,6 +14,8 @@ if TYPE_CHECKING:  # A code builds on its encoder and decoder.
 
 
 def require_ldpc_code(code: object) -> None:
+    if len(getattr(code, "shape", ())) == 2:
+        raise tg.InputError("code must be an LDPCCode, got a matrix: for a parity-check matrix, give LDPCCode(H)")
     if not hasattr(code, "_sums"):
         raise tg.InputError(f"code must be an LDPCCode, such as LDPCCode.named('nr-1000-1/2'), got {code!r:.60}")
 

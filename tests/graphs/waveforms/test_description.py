@@ -137,6 +137,7 @@ def test_the_end_mark_follows_the_data_and_is_found_there(data, bits):
         (lambda: Waveform(BAND, MODES).symbols(b"", "other"), "unknown mode 'other'"),
         (lambda: Waveform(BAND, MODES).symbols("text"), "must be bytes"),
         (lambda: Waveform(BAND, MODES).receive(np.zeros(9, complex)), "give sample_rate"),
+        (lambda: Waveform(BAND, MODES).receive(np.zeros(9, complex), 8000), "give sample_rate="),
         (lambda: list(Packets().pack(b"a", 55)), "no room"),
         (
             lambda: Waveform(BAND, {"a": Mode(**MODE | {"code": tb.ConvCode([0o7, 0o5], 0o7, "open")})}, MARK),

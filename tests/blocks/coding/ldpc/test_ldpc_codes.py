@@ -36,6 +36,7 @@ def assert_code_words(code, bits):
     return words
 
 
+@pytest.mark.filterwarnings("ignore:.*should it be transposed")
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.integers(1, 9), st.integers(2, 10), st.floats(0.15, 0.8), st.integers(0, 999))
 def test_the_encoder_gives_every_word_of_any_matrix_once(rows, columns, density, seed):
@@ -234,3 +235,10 @@ def test_two_redundancy_versions_decode_what_one_cannot():
 def test_bad_input_is_refused(make, text):
     with pytest.raises(tg.InputError, match=text):
         make()
+
+
+def test_a_transposed_matrix_with_dependent_checks_gets_a_warning():
+    checks = np.vstack([HAMMING, HAMMING[0] ^ HAMMING[1], HAMMING[1] ^ HAMMING[2]])
+    checks = np.block([[checks, np.zeros((5, 20), int)], [np.zeros((10, 7), int), np.tile(np.eye(10, dtype=int), 2)]])
+    with pytest.warns(UserWarning, match=r"27 x 15 matrix gives a \(15, 2\) code: should it be transposed"):
+        LDPCCode(checks.T)
