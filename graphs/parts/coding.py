@@ -13,7 +13,7 @@ from turbograph.blocks.coding.bcjr import Algorithm
 from turbograph.blocks.sources.bits import MAX_FRAME_BITS
 from turbograph.engine.arguments import checked_fields
 from turbograph.errors import require_count
-from turbograph.graphs.parts.choosing import part
+from turbograph.graphs.parts.choosing import Own, part
 from turbograph.graphs.parts.contracts import Code
 from turbograph.graphs.parts.wiring import connect
 
@@ -76,7 +76,7 @@ class Coding:
     _: dataclasses.KW_ONLY
     streams: int | None = None
     interleaver: tg.Rearrangement = dataclasses.field(default_factory=tb.RandomInterleaver)
-    decoder: Algorithm | str | tg.Block | type[tg.Block] = "log-map"
+    decoder: Algorithm | Own = "log-map"
     precoder: bool = False
 
     def __post_init__(self) -> None:
