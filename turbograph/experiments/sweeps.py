@@ -183,7 +183,8 @@ def _planned(experiment: Experiment, settings: list[Setting], ledger: Ledger) ->
         graph, fingerprint = ledger.built(index)
         points.append(_point(experiment, setting, graph, fingerprint))
         metrics |= dict.fromkeys(name for name, recording in graph._recordings.items() if recording.is_metric)
-    if (metric := experiment.stop.metric) and metric not in metrics and re.sub(r"_user\d+$", "", metric) not in metrics:
+    metric = experiment.stop.metric
+    if metric is not None and not {str(metric), re.sub(r"_user\d+$", "", str(metric))} & metrics.keys():
         raise unknown("metric", metric, metrics)
     if len({resuming.key_of(point) for point in points}) < len(points):
         raise InputError("two points of the sweep have the same parameters: give each value once, or label variants")
