@@ -103,7 +103,7 @@ def fused(
         return None
 
     (routing, sources, orders), (places, tiles) = layout.routes(), layout.loads()
-    roles = layout.roles().astype(semiring.dtype)
+    roles: Array = layout.roles().astype(semiring.dtype)
     vectors = np.vstack([roles, orders.astype(f"i{roles.itemsize}").view(roles.dtype)]).view(np.float32)
     constants = aligned(vectors.shape)
     constants[:] = vectors
