@@ -15,8 +15,9 @@ from turbograph import blocks as tb
 from turbograph.blocks.channels.files import refuse_delay_spread
 from turbograph.blocks.channels.scattering import Environment
 from turbograph.blocks.channels.watterson import refuse_doppler_spread
+from turbograph.blocks.estimation.subspace import Tracker
 from turbograph.engine.messages import Array
-from turbograph.errors import require_count
+from turbograph.errors import require_choice, require_count
 from turbograph.graphs.parts import Code, Coding, connect, part
 from turbograph.graphs.parts.choosing import Detector, Estimator, Own
 from turbograph.graphs.receiver import receiver
@@ -69,6 +70,7 @@ class Uplink:
 
     def fields(self, spatial_rank: Rank, temporal_rank: Rank, **options: Any) -> dict[str, Any]:
         """What the link tells its parts. True ranks are those of the paths before they drift."""
+        require_choice("tracker", options.get("tracker", "exact"), get_args(Tracker))
         if options.get("tracker") == "exact":  # The default, which must not override that of a user's own estimator.
             del options["tracker"]
         elif "tracker" in options and options.get("forgetting") is None:

@@ -123,6 +123,25 @@ def test_a_waveform_of_ones_own(cli):
     assert Path("back").read_bytes() == b"old"
 
 
+@pytest.mark.parametrize(
+    ("silent", "status", "message"),
+    [((), 0, ""), ((1, 2), 1, "preamble of 2 frames between the others"), ((3,), 0, "may have had more")],
+)
+def test_packets_that_are_not_even_found_are_reported(cli, silent, status, message):
+    Path("own.py").write_text(
+        "import dataclasses\nfrom turbograph.graphs.waveforms import Packets, find_waveform\n"
+        "OWN = dataclasses.replace(find_waveform('hfdl'), framing=Packets())\n"
+    )
+    own = find_waveform("own.py")
+    packets = np.array(list(own.symbols((2 * DATA)[:950], "1200S")))
+    assert len(packets) == 4
+    packets[list(silent)] = 0
+    samples = np.concatenate(list(own.band.modulate(packets.ravel(), 8000, real=True)))
+    ended = cli("receive", saved(0.2 * samples + 0.01 * noise(len(samples)).real), "--waveform", "own.py", "--out", OUT)
+    assert (ended.status, message in ended.err, OUT.stat().st_size == 950) == (status, True, not silent)
+    assert bool(silent) == ("turbograph:" in ended.err)
+
+
 def test_list_names_the_waveforms(cli):
     waveforms = {each["name"]: each for each in cli("list", "--json").json["waveforms"]}
     assert (waveforms.keys() >= {"hfdl", "m110a", "modem"}, waveforms["m110a"]["carrier"]) == (True, 1800)
