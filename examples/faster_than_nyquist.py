@@ -29,7 +29,10 @@ def white_noise_taps(tau: float, roll_off: float, half: int = 16) -> np.ndarray:
     """
     lags = np.fft.fftfreq(4096, 1 / 4096)
     folded_spectrum = np.fft.fft(tb.RaisedCosine(roll_off)(tau * lags)).real
-    return np.fft.ifft(np.sqrt(folded_spectrum.clip(0))).real[np.arange(-half, half + 1)]
+    taps = np.fft.ifft(np.sqrt(folded_spectrum.clip(0))).real[np.arange(-half, half + 1)]
+    if abs(taps @ taps - 1) > 0.002:
+        raise tg.InputError(f"{len(taps)} taps hold {taps @ taps:.1%} of the pulse's energy: raise half")
+    return taps
 
 
 CODE = gallager_code()
