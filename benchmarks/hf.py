@@ -1,8 +1,7 @@
 """The figures in docs/hf.md.
 
-    python -m benchmarks.hf table [--seconds S] [--rows 0 1 ...] [--lower DB]
+    python -m benchmarks.hf table [--minutes M] [--rows 0 1 ...] [--lower DB]
     python -m benchmarks.hf confidence | hfdl | speed
-    python -m benchmarks.hf noise [--seconds S]
     python -m benchmarks.hf recordings FOLDER
 
 Each transmission is audio at 8 kHz, 75 Hz off tune and with 50 ppm of clock offset, which the receiver has to find.
@@ -11,7 +10,6 @@ Each transmission is audio at 8 kHz, 75 Hz off tune and with 50 ppm of clock off
 import argparse
 import dataclasses
 import re
-import resource
 import time
 from pathlib import Path
 
@@ -22,20 +20,20 @@ from tests.reference.hf import audio, two_paths, with_fcs
 from turbograph import blocks as tb
 from turbograph.graphs.waveforms import find_waveform
 
-RATE, MESSAGE_SECONDS, BURST = 8000, 120, 10
+RATE, MESSAGE_SECONDS, BURST = 8000, 120, 4
 HFDL, M110A = find_waveform("hfdl"), find_waveform("m110a")
 TEXT = b"THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG 1234567890"
-# The mode, the paths' delay in ms and spread in Hz, the standard's SNR and BER, and the dB to spare.
+# The mode, the paths' delay in ms and spread in Hz, the standard's SNR and BER, the dB to spare, and minutes of signal.
 TABLE = [
-    ("2400L", None, 10, 1e-5, 2),
-    ("2400L", (2, 1), 18, 1e-5, 6),
-    ("2400L", (2, 5), 30, 1e-3, 2),
-    ("2400L", (5, 1), 30, 1e-5, 2),
-    ("1200L", (2, 1), 11, 1e-5, 2),
-    ("600L", (2, 1), 7, 1e-5, 2),
-    ("300L", (5, 5), 7, 1e-5, 2),
-    ("150L", (5, 5), 5, 1e-5, 2),
-    ("75L", (5, 5), 2, 1e-5, 2),
+    ("2400L", None, 10, 1e-5, 2, 150),
+    ("2400L", (2, 1), 18, 1e-5, 6, 60),
+    ("2400L", (2, 5), 30, 1e-3, 2, 10),
+    ("2400L", (5, 1), 30, 1e-5, 2, 20),
+    ("1200L", (2, 1), 11, 1e-5, 2, 30),
+    ("600L", (2, 1), 7, 1e-5, 2, 40),
+    ("300L", (5, 5), 7, 1e-5, 2, 70),
+    ("150L", (5, 5), 5, 1e-5, 2, 140),
+    ("75L", (5, 5), 2, 1e-5, 2, 280),
 ]
 
 
@@ -62,22 +60,24 @@ def block_errors(sound, data, mode, iterations):
     return np.array(rows)
 
 
-def simulated(mode, paths, snr_db, seconds, iterations, seed):
-    """The `block_errors` for each number of `iterations`, on the same signals."""
-    results, size = [[] for _ in iterations], int(mode[:-1]) * min(seconds, MESSAGE_SECONDS) // 8
-    for number in range(-(-seconds // MESSAGE_SECONDS)):
+def simulated(mode, paths, snr_db, minutes, seed, with_first=True):
+    """The `block_errors` after one iteration and after the last, on the same signals."""
+    first, last = [], []
+    for number in range(-(-60 * minutes // MESSAGE_SECONDS)):
         rng = np.random.default_rng([seed, number])
-        data = rng.bytes(size)
+        data = rng.bytes(int(mode[:-1]) * MESSAGE_SECONDS // 8)
         sound = on_air(M110A, data, mode, paths, snr_db, rng)
-        for result, count in zip(results, iterations, strict=True):
-            result.append(block_errors(sound, data, mode, count))
-    return [np.concatenate(result) for result in results]
+        last.append(block_errors(sound, data, mode, 8))
+        is_same = (last[-1][:, 2] == 1).all()
+        first.append(block_errors(sound, data, mode, 1) if with_first and not is_same else last[-1])
+    return np.concatenate(first), np.concatenate(last)
 
 
 def with_interval(errors, bits):
     """Errors come in bursts, so the 95% interval counts the blocks that have any, as a Poisson number.
 
-    It scales with their mean size, and with how much their sizes differ. With no errors, a burst is taken as 10 bits.
+    It scales with their mean size, and with how much their sizes differ. With no errors it is one-sided, and takes a
+    burst as 4 bits: the code's likeliest errors have 36 in 11.
     """
     if not errors.any():
         return f"0 (below {stats.gamma.ppf(0.95, 1) * BURST / bits:.1e})"
@@ -86,17 +86,18 @@ def with_interval(errors, bits):
     return f"{errors.sum() / bits:.1e} ({low:.1e} to {high:.1e})"
 
 
-def table(seconds, rows, lower):
-    print("| bit/s | channel | standard | SNR, dB | bits | BER, one iteration | BER, the last | mean iterations |")
+def table(minutes, rows, lower):
+    print(
+        "| bit/s | channel | standard | SNR, dB | bits | BER, one iteration | BER, the last | expected | iterations |"
+    )
     for row in rows:
-        mode, paths, snr_db, ber, spare = TABLE[row]
-        first, last = simulated(mode, paths, snr_db - spare - lower, seconds, (1, 8), seed=row)
-        bits, channel = (
-            len(last) * M110A.modes[mode].info_bits,
-            "{} ms, {} Hz".format(*paths) if paths else "white noise",
-        )
+        mode, paths, snr_db, ber, spare, usual = TABLE[row]
+        first, last = simulated(mode, paths, snr_db - spare - lower, minutes or usual, seed=row)
+        bits = len(last) * M110A.modes[mode].info_bits
+        channel = "{} ms, {} Hz".format(*paths) if paths else "white noise"
         cells = [mode[:-1], channel, f"{ber:.0e} at {snr_db} dB", f"{snr_db - spare - lower:g}", f"{bits:.1e}"]
-        cells += [with_interval(first[:, 0], bits), with_interval(last[:, 0], bits), f"{np.nanmean(last[:, 2]):.1f}"]
+        cells += [with_interval(first[:, 0], bits), with_interval(last[:, 0], bits)]
+        cells += [f"{np.nansum(last[:, 1]) / bits:.1e}", f"{np.nanmean(last[:, 2]):.1f}"]
         print("|", " | ".join(cells), "|", flush=True)
 
 
@@ -109,7 +110,7 @@ def confidence():
         ("300S", (5, 5), -2),
         ("75L", (5, 5), -7),
     ]
-    rows = np.concatenate([simulated(*case, 240, [8], seed=20)[0] for case in cases])
+    rows = np.concatenate([simulated(*case, 4, seed=20, with_first=False)[1] for case in cases])
     wrong, expected, _ = rows[~np.isnan(rows[:, 1])].T
     print("| expected errors in a block | blocks | with errors | errors expected | errors counted |")
     for low, high in [(0, 0.01), (0.01, 1), (1, 10), (10, 100), (100, np.inf)]:
@@ -194,21 +195,11 @@ def speed():
         )
 
 
-def noise(seconds):
-    for name, waveform in [("hfdl", HFDL), ("m110a", M110A)]:
-        rng = np.random.default_rng(0)
-        frames, times = timed(waveform, (rng.standard_normal(RATE, np.float32) for _ in range(seconds)), seconds)
-        print(
-            f"{name}: {len(frames)} frames in {seconds} s of noise, searched at {times:.0f} times real time", flush=True
-        )
-    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["table", "confidence", "hfdl", "speed", "noise", "recordings"])
+    parser.add_argument("what", choices=["table", "confidence", "hfdl", "speed", "recordings"])
     parser.add_argument("folder", nargs="?", type=Path, help="of the public recordings")
-    parser.add_argument("--seconds", type=int, default=3600, help="of signal in each row, or of noise")
+    parser.add_argument("--minutes", type=int, help="of signal in each row, in place of its own")
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(TABLE)))
     parser.add_argument("--lower", type=float, default=0, help="dB below the table's SNR")
     parser.add_argument("--copies", type=int, default=200)
@@ -216,10 +207,9 @@ if __name__ == "__main__":
     if given.what == "recordings" and not (given.folder and given.folder.is_dir()):
         parser.error("give the folder of the recordings: docs/hf.md says where they are")
     {
-        "table": lambda: table(given.seconds, given.rows, given.lower),
+        "table": lambda: table(given.minutes, given.rows, given.lower),
         "confidence": confidence,
         "hfdl": lambda: hfdl(given.copies),
         "speed": speed,
-        "noise": lambda: noise(given.seconds),
         "recordings": lambda: recordings(given.folder, given.copies),
     }[given.what]()
