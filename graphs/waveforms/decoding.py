@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from turbograph.graphs.waveforms.framing import EndMark, Framing
 from turbograph.graphs.waveforms.loop import Window
 
 USELESS = 0.1  # Of the bits. With more expected errors, a frame counts as not received.
+# Each word that is tried may pass a check by chance, so only a few likely ones are.
+RUNNERS_UP, NEARLY, DOUBTFUL = 8, 12.0, 8.0  # Their number, the most expected errors, and the largest LLR to change.
 SURE = 1e-3  # Expected bit errors in a frame without a check, below which the iterations stop.
 STALLED = 0.02  # Of the expected errors, and of one more.
 EDGE = 32  # The bits at each end of a frame that a code which runs on protects only with the neighbouring frame.
@@ -99,14 +102,37 @@ class FrameDecoder:
         samples = samples.astype(np.complex64)[None]
         run = self.graph.run(inputs={"samples": samples[None]}, batch=1)
         detected, extrinsic = (run[name][0, 0, window.margins.inside] for name in ("detected", "extrinsic"))
-        trust = reliability(detected, extrinsic)
-        return Decoded(
-            trust * run["info"][0],
-            trust * detected,
-            self._snr_db(samples, trust * run["extrinsic"][0]),
-            int(run["iterations"][0]),
-            unpacked(self.framing, run["info"][0]) if self.framing else None,
-        )
+        trust, info, contents = reliability(detected, extrinsic), run["info"][0], None
+        if self.framing and not (contents := unpacked(self.framing, info)):
+            for other in self._runners_up(detected, extrinsic) if expected_errors(trust * info) < NEARLY else ():
+                if contents := unpacked(self.framing, other):
+                    info = other
+                    break
+        snr_db = self._snr_db(samples, trust * run["extrinsic"][0])
+        return Decoded(trust * info, trust * detected, snr_db, int(run["iterations"][0]), contents)
+
+    def _runners_up(self, detected: Array, extrinsic: Array) -> Iterator[Array]:
+        """A list decoder: the information bits' LLRs, each time with another doubtful code bit forced to change."""
+        best = detected + extrinsic
+        doubts = np.abs(best)
+        for _ in range(RUNNERS_UP):
+            if doubts[place := doubts.argmin()] > DOUBTFUL:
+                return
+            forced = detected.copy()
+            forced[place] -= 2 * DOUBTFUL * math.copysign(1, best[place])
+            run = self._decoder.run(inputs={"llr": forced[None]}, batch=1)
+            doubts[place] = doubts[(forced + run["extrinsic"][0] < 0) != (best < 0)] = np.inf
+            yield run["info"][0]
+
+    @functools.cached_property
+    def _decoder(self) -> tg.Graph:
+        graph = tg.Graph()
+        llr = graph.input(tg.LLR, "llr")
+        with graph.loop(1) as loop:
+            info, extrinsic = self.window.mode.coding.decode(loop, llr)
+        assert extrinsic
+        graph.output(info=info, extrinsic=extrinsic)
+        return graph
 
     def _snr_db(self, samples: Array, extrinsic: Array) -> float:
         """From the tracker, once it has the decoder's last word. Known symbols alone cannot show a high SNR."""

@@ -171,7 +171,8 @@ class Mode:
         count = int(order.max()) + 1
         if order.min() < 0 or len(np.unique(order)) < count:
             raise tg.InputError("the interleaver must name each code bit at least once, counting from 0")
+        word = code.code_bits(code.info_bits_within(count))
         is_permutation = count == self._sent_bits and self.words is None and not self._stream_code
-        if not is_permutation and code.code_bits(code.info_bits_within(count)) != count:
+        if count % word if is_permutation else count != word:
             raise tg.InputError(f"the interleaver names {count} code bits, but no word of {code} has that length")
         return order
