@@ -1,7 +1,7 @@
 """The figures in docs/hf.md.
 
     python -m benchmarks.hf table [--minutes M] [--rows 0 1 ...] [--lower DB]
-    python -m benchmarks.hf confidence | hfdl | speed
+    python -m benchmarks.hf ideal | confidence | limits | hfdl | speed
     python -m benchmarks.hf recordings FOLDER
 
 Each transmission is audio at 8 kHz, 75 Hz off tune and with 50 ppm of clock offset, which the receiver has to find.
@@ -14,8 +14,10 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy import signal as dsp
 from scipy import stats
 
+import turbograph as tg
 from tests.reference.hf import audio, two_paths, with_fcs
 from turbograph import blocks as tb
 from turbograph.graphs.waveforms import find_waveform
@@ -99,6 +101,50 @@ def table(minutes, rows, lower):
         cells += [with_interval(first[:, 0], bits), with_interval(last[:, 0], bits)]
         cells += [f"{np.nansum(last[:, 1]) / bits:.1e}", f"{np.nanmean(last[:, 2]):.1f}"]
         print("|", " | ".join(cells), "|", flush=True)
+
+
+def ideal():
+    """The first row with no equalizer, and with known timing, phase and noise level."""
+    mode, noise_var, graph = M110A.modes["2400L"], 10**-0.8 * 2400 / 3000, tg.Graph()
+    bits = graph.source(tb.RandomBits(mode.info_bits))
+    samples = tb.AWGN(noise_var)(tb.Mapper(mode.constellation)(mode.coding.encode(bits)))
+    with graph.loop(3) as loop:
+        prior = loop.feedback(tg.LLR)
+        info, extrinsic = mode.coding.decode(loop, tb.Demapper(mode.constellation)(samples, noise_var, prior))
+        prior.connect(extrinsic)
+    graph.output(bits=bits, info=info)
+    runs = (graph.run(64, seed=seed) for seed in range(100))
+    errors = np.concatenate([((run["info"] < 0) != run["bits"])[:, 50:-50].sum(axis=1) for run in runs])
+    print("BER", with_interval(errors, len(errors) * (mode.info_bits - 100)))  # A block's ends need its neighbours.
+
+
+def limits():
+    """Harder channels than the standard's, for 30 s each."""
+    seconds, radio = np.arange(45 * RATE) / RATE, dsp.butter(6, [300, 2700], "band", fs=RATE, output="sos")
+    changes = {
+        "": lambda sound, _: sound,
+        "a radio's filter of 300 to 2700 Hz": lambda sound, _: dsp.sosfilt(radio, sound),
+        "a tone 10 dB below the signal": lambda sound, t: sound + 0.2**0.5 * np.cos(2 * np.pi * 1300 * t),
+        "4 ms of noise at +26 dB twice a second": lambda sound, t: (
+            sound + 20 * rng.normal(size=len(t)) * (t % 0.5 < 4e-3)
+        ),
+        "a drift of 1 Hz/s": lambda sound, t: (dsp.hilbert(sound) * np.exp(1j * np.pi * t**2)).real,
+        "a drift of 3.5 Hz/s": lambda sound, t: (dsp.hilbert(sound) * np.exp(3.5j * np.pi * t**2)).real,
+    }
+    cases = [("2400L", paths, "") for paths in [(7, 1), (9, 1), (3, 10)]] + [("600L", (7, 30), "")]
+    cases += [("2400L", (2, 1), change) for change in changes if change] + [("2400S", (2, 1), "a drift of 3.5 Hz/s")]
+    for mode, paths, change in cases:
+        rng = np.random.default_rng(0)
+        sound = on_air(M110A, data := rng.bytes(int(mode[:-1]) * 30 // 8), mode, paths, 24, rng)
+        rows = block_errors(changes[change](sound, seconds[: len(sound)]), data, mode, 8)
+        lost = np.isnan(rows[:, 1])
+        print(
+            mode,
+            paths,
+            change,
+            f"{lost.sum()} of {len(rows)} blocks lost, {rows[~lost, 0].sum():.0f} errors",
+            flush=True,
+        )
 
 
 def confidence():
@@ -197,7 +243,7 @@ def speed():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("what", choices=["table", "confidence", "hfdl", "speed", "recordings"])
+    parser.add_argument("what", choices=["table", "ideal", "confidence", "limits", "hfdl", "speed", "recordings"])
     parser.add_argument("folder", nargs="?", type=Path, help="of the public recordings")
     parser.add_argument("--minutes", type=int, help="of signal in each row, in place of its own")
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(TABLE)))
@@ -208,7 +254,9 @@ if __name__ == "__main__":
         parser.error("give the folder of the recordings: docs/hf.md says where they are")
     {
         "table": lambda: table(given.minutes, given.rows, given.lower),
+        "ideal": ideal,
         "confidence": confidence,
+        "limits": limits,
         "hfdl": lambda: hfdl(given.copies),
         "speed": speed,
         "recordings": lambda: recordings(given.folder, given.copies),

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.special import expit
 
 import turbograph as tg
@@ -18,6 +19,7 @@ from turbograph.graphs.waveforms.loop import Window
 USELESS = 0.1  # Of the bits. With more expected errors, a frame counts as not received.
 # Each word that is tried may pass a check by chance, so only a few likely ones are.
 RUNNERS_UP, NEARLY, DOUBTFUL = 8, 12.0, 8.0  # Their number, the most expected errors, and the largest LLR to change.
+QUIET, LOUD = 64, 5.0  # A Gaussian sample exceeds so many times the median size of so many with a probability of 3e-8.
 SURE = 1e-3  # Expected bit errors in a frame without a check, below which the iterations stop.
 STALLED = 0.02  # Of the expected errors, and of one more.
 EDGE = 32  # The bits at each end of a frame that a code which runs on protects only with the neighbouring frame.
@@ -97,7 +99,7 @@ class FrameDecoder:
     def __call__(self, found: tb.Detection, start: int) -> Decoded:
         """The frame that begins with this symbol of a signal."""
         window = self.window
-        samples = found.read(start - window.start - window.span // 2, len(window.known))
+        samples = blanked(found.read(start - window.start - window.span // 2, len(window.known)))
         samples = np.pad(samples / max(np.abs(samples).max(), 1e-300), (0, window.burst.guard))
         samples = samples.astype(np.complex64)[None]
         run = self.graph.run(inputs={"samples": samples[None]}, batch=1)
@@ -140,6 +142,14 @@ class FrameDecoder:
         taps, noise_var = self.tracker(samples, tg.SoftSymbols(mean * self.window.chips, variance))
         power = np.square(np.abs(taps), dtype=float).sum(axis=-1).mean() * self.alphabet.energy
         return 10 * math.log10(max(power / max(float(np.median(noise_var)), 1e-30), 1e-6))
+
+
+def blanked(samples: Array) -> Array:
+    """Without short bursts of noise, as from lightning. The tracker would take their mean power for the noise level."""
+    sizes = np.abs(samples)
+    levels = np.sort(np.pad(sizes, (0, -len(sizes) % QUIET), "reflect").reshape(-1, QUIET))[:, QUIET // 2]
+    is_loud = sizes > LOUD * maximum_filter1d(levels, 3).repeat(QUIET)[: len(sizes)]
+    return np.where(maximum_filter1d(is_loud, 5), 0, samples)
 
 
 def reliability(detected: Array, extrinsic: Array) -> float:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.engine.messages import Array
 from turbograph.graphs.waveforms.decoding import USELESS, Decoded, FrameDecoder, expected_errors
@@ -216,7 +217,7 @@ class _Message:
         if self.code:
             both = np.concatenate([self.before, self.mode._repeated.combined(decoded.detected)])
             kept, self.before = max(kept - SEAM, 0), both[-len(self.before) :]
-            info = tb.BCJRDecoder(self.code).compute(both[None], wanted=frozenset(["info"])).info[0]
+            info = tb.BCJRDecoder(self.code).compute(both[None], wanted=tg.Wanted(frozenset(["info"]))).info[0]
             info = info[2 * SEAM - len(self.llr) + kept :]
         self.llr = np.concatenate([self.llr[:kept], info])
         self.waiting.append(frame)

@@ -66,6 +66,12 @@ def test_a_message_passes_fading_mistuning_and_a_clock_offset(mode, paths, snr_d
     assert_allclose([frame.offset for frame in frames], -75, atol=paths[1] + 1)
 
 
+def test_crashes_of_static_are_blanked():
+    signal = analytic(M110A, DATA[:300], "2400S")
+    crashes = 20 * np.random.default_rng(0).normal(size=len(signal)) * (np.arange(len(signal)) % (RATE // 2) < 32)
+    assert text_of(received(M110A, signal + crashes / 2**0.5, 18)) == DATA[:300]
+
+
 def test_the_sampling_phase_follows_a_clock_offset():
     """Half a symbol off, as it would be within one block, the matched filter loses 0.8 dB."""
     frames = received(M110A, analytic(M110A, DATA[:2800], "2400L", ppm=-50), 8)
