@@ -90,8 +90,8 @@ class PreambleSearch:
         self._weights = scipy.fft.rfft(weights, self._size).conj()
         self._is_real = bool(abs(self._known @ self._known) > 0.99 * weights.sum())
 
-    def find(self, front: FrontEnd, start: float = 0.0) -> Detection | None:
-        """The first preamble with a path from this position on, or None if the recording ends first.
+    def find(self, front: FrontEnd, start: float = 0.0, *, stop: float | None = None) -> Detection | None:
+        """The first preamble with a path from this position on, or None if the recording's end or `stop` comes first.
 
         Of detections that overlap, the best is taken. All that the search has passed is released. To go on after
         a frame, start a `span` before its end; and after a false alarm, a `span` after its position.
@@ -100,9 +100,10 @@ class PreambleSearch:
             raise InputError(f"front must be a FrontEnd, got {type(front).__name__}")
         require_number("max_offset", self._max_offset, 0, WIDEST_OFFSET * front.band.symbol_rate)
         lag = max(math.ceil(require_number("start", start, -1e15, 1e15)), 0)
-        while front._length(lag) >= lag:
+        end = math.ceil(1e15 if stop is None else require_number("stop", stop, -1e15, 1e15))
+        while lag < end and front._length(lag) >= lag:
             front.release(lag)
-            metric = self._metric(front, lag, self._hop - lag % self._hop).max(axis=0)
+            metric = self._metric(front, lag, min(self._hop - lag % self._hop, end - lag)).max(axis=0)
             if (above := np.flatnonzero(metric > self._threshold)).size:
                 return self._peak(front, lag + int(above[0]))
             lag += len(metric)

@@ -14,7 +14,7 @@ CHUNK = 64  # Symbols over which the channel counts as constant.
 LONGEST = 60 * CHUNK
 PATHS = 4
 CERTAIN = 20.0  # The log-likelihood ratio that makes a detection worth decoding. Noise reaches it with e^-20 at most.
-CLOSE = 8.0
+CLOSE = 10.0  # A candidate that is less likely than the best by more than this is ruled out.
 
 
 class Candidate(NamedTuple):
@@ -37,11 +37,14 @@ class Identifier:
     In each chunk, the correlation with the known symbols at each of a few delays is a complex Gaussian, whose variance
     is raised by a path that is there. The delays and their powers come from the `sync`, and the test uses only later
     symbols, so it is independent of the search that found it.
+
+    Without a check, nothing later would show a wrong start: a block interleaver that is read some columns late gives a
+    code word too, with the message shifted. So if it `is_strict`, the preamble must be there, and leave no doubt.
     """
 
-    def __init__(self, modes: Mapping[str, Mode], sync: Array, span: int) -> None:
+    def __init__(self, modes: Mapping[str, Mode], sync: Array, span: int, is_strict: bool) -> None:
         preambles = {name: np.array(mode.preamble, np.complex64) for name, mode in modes.items()}
-        self.sync, self.span = sync, span
+        self.sync, self.span, self.is_strict = sync, span, is_strict
         self.options = [Candidate(name, int(place), 0) for name in modes for place in places_of(sync, preambles[name])]
         shortest = min(len(mode.preamble) + mode.length for mode in modes.values())
         self.count = min(max(shortest, 2 * len(sync)), LONGEST + len(sync)) - len(sync)
@@ -64,14 +67,16 @@ class Identifier:
         # Only the preambles choose: idle data of one mode may look like the probes of another.
         templates, sizes = self.templates
         scores = evidence(np.square(np.abs(templates @ delayed[..., paths])), sizes)
-        name, place, _ = self.options[scores.argmax()]
+        order = [index for index in np.argsort(-scores) if scores[index] > scores.max() - CLOSE]
+        if self.is_strict and (order[1:] or (scores.max() < CLOSE and sizes[:, order[0]].sum() >= CHUNK)):
+            return []
+        name, place, _ = self.options[order[0]]
         template, sizes = _unit_chunks(self._after(self.known[name], place)[None])
         energies = np.square(np.abs(template @ delayed))
         # A steady tone may match a periodic preamble, but then it does so at every delay.
         floor = np.maximum(np.median(energies, axis=-1, keepdims=True), 1)
         if (total := float(evidence(energies[..., paths] / floor, sizes)[0])) < CERTAIN:
             return []
-        order = [index for index in np.argsort(-scores) if scores[index] > scores.max() - CLOSE]
         return [self.options[index]._replace(score=total) for index in order]
 
     def _after(self, known: Array, place: int) -> Array:

@@ -25,6 +25,7 @@ Ending = Literal["complete", "lost", "truncated"]
 
 FALSE_ALARM = 1e-5
 EVIDENT = 50.0  # The score from which a failure is reported. Idle data repeat, and so may score more than noise.
+CLEARER = 1.25
 TRIALS = 8  # Of modes, for a frame with a check.
 ALIGNED = 5000  # Symbols. Shorter frames share an estimate of the timing and the offset.
 PATIENCE = 23_000  # Symbols without a useful frame, after which a message is lost.
@@ -72,26 +73,29 @@ class Reception:
 
     def __init__(self, waveform: "Waveform", front: tb.FrontEnd, iterations: int) -> None:
         self.waveform, self.front, self.iterations = waveform, front, iterations
+        sync, self.is_stream = np.array(waveform.sync, np.complex64), isinstance(waveform.framing, EndMark)
+        paths = max(2 * waveform.span // 3, 1)
+        self.search = tb.PreambleSearch(sync, paths, waveform.max_offset, false_alarm=FALSE_ALARM)
+        self.identify = Identifier(waveform.modes, sync, waveform.span, is_strict=self.is_stream)
 
     def __iter__(self) -> Iterator[Frame]:
         """A frame that fails may be a misreading of one that overlaps it, so it waits for the search to pass it."""
         waveform, position, span = self.waveform, 0.0, self.waveform.span
-        sync = np.array(waveform.sync, np.complex64)
-        search = tb.PreambleSearch(sync, max(2 * span // 3, 1), waveform.max_offset, false_alarm=FALSE_ALARM)
-        identify = Identifier(waveform.modes, sync, span)
         failed: _Failure | None = None
-        while found := search.find(self.front, position):
-            position = found.at(span)
-            if failed and found.position > failed.end - len(sync):
+        while found := self.search.find(self.front, position):
+            if failed and found.position > failed.end - len(self.identify.sync):
                 yield failed.frame
                 failed = None
-            if not (candidates := identify(found)):
+            if (candidates := self.identify(found)) and self.is_stream:
+                found, candidates = self._clearest(found, candidates)
+            position = found.at(span)
+            if not candidates:
                 continue
             best = candidates[0]
             start = found.at(-best.place)
             if failed and failed.frame.mode == best.mode and abs(start - failed.start) < span:
                 continue
-            if isinstance(waveform.framing, EndMark):
+            if self.is_stream:
                 outcome = yield from self._message(dataclasses.replace(found, position=start), best.mode)
             else:
                 outcome = yield from self._packet(found, candidates)
@@ -102,6 +106,18 @@ class Reception:
                 failed = _Failure(outcome, start, start + len(mode.preamble) + mode.length, best.score)
         if failed:
             yield failed.frame
+
+    def _clearest(self, found: tb.Detection, candidates: list[Candidate]) -> tuple[tb.Detection, list[Candidate]]:
+        """A false alarm shortly before a preamble that repeats may fit it too, but less well than its own detection."""
+        last: tb.Detection | None = found
+        while last:
+            name, place, score = candidates[0]
+            mode = self.waveform.modes[name]
+            reach = min(self.identify.count, len(mode.preamble) + mode.length - place - len(self.identify.sync))
+            last = self.search.find(self.front, last.at(self.waveform.span), stop=found.at(reach))
+            if last and (others := self.identify(last)) and others[0].score > CLEARER * score:
+                found, candidates = last, others
+        return found, candidates
 
     def _packet(self, found: tb.Detection, candidates: list[Candidate]) -> Generator[Frame, None, Frame | float]:
         """Gives the frame if it passes, and returns the position of its end. Otherwise it returns the frame."""
@@ -164,7 +180,7 @@ class Reception:
         return found.aligned(np.concatenate([mode.preamble, *[mode._known] * (index + 1)]), span)
 
     def _frame(self, reader: tb.Detection, name: str, index: int, decoded: Decoded) -> Frame:
-        mode, has_check = self.waveform.modes[name], not isinstance(self.waveform.framing, EndMark)
+        mode, has_check = self.waveform.modes[name], not self.is_stream
         start = len(mode.preamble) + index * mode.length
         is_whole = reader.available(start, mode.length) >= mode.length - self.waveform.span
         return Frame(

@@ -111,6 +111,20 @@ def test_a_message_is_found_from_any_segment_of_its_preamble():
     assert (frame.data, frame.mode, round(frame.time, 1)) == (b"late", "600L", -4.4)
 
 
+@pytest.mark.parametrize(("mode", "symbols", "gap"), [("2400L", 288, 480), ("600L", 288, 800), ("600L", 480, 960)])
+def test_a_false_start_shortly_before_a_preamble_does_not_shift_the_message(mode, symbols, gap):
+    """A whole number of the scrambler's periods early, the probes fit, and the interleaver still gives a code word."""
+    true = np.concatenate(list(M110A.symbols(DATA[:300], mode)))
+    signal = M110A.band.modulate([0.1 * true[:symbols], np.zeros(gap - symbols), true], RATE)
+    assert text_of(received(M110A, np.concatenate(list(signal)), 15)) == DATA[:300]
+
+
+def test_a_sync_among_the_data_starts_no_message():
+    symbols = np.concatenate(list(M110A.symbols(DATA[:1000], "600L")))[11520:]
+    symbols[: len(M110A.sync)] = M110A.sync
+    assert received(M110A, np.concatenate(list(M110A.band.modulate([symbols[:15000]], RATE))), 15) == []
+
+
 def test_frames_come_while_the_message_goes_on():
     pieces = iter(np.array_split(analytic(M110A, DATA, "2400S").real, 100))
     assert next(M110A.receive(pieces, sample_rate=RATE, real=True)).data == DATA[:180]
