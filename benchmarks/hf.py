@@ -229,7 +229,12 @@ def timed(waveform, pieces, seconds):
 def speed():
     cases = [(M110A, *TABLE[row][:2], TABLE[row][2] - TABLE[row][4]) for row in (1, 3, 8)]
     cases += [(M110A, "2400L", (2, 1), 7), (M110A, "2400S", (2, 1), 15), (M110A, "75S", (5, 5), 0)]
-    for waveform, mode, paths, snr_db in [*cases, (HFDL, "300S", (2, 1), -2), (HFDL, "1800L", (2, 1), 7)]:
+    for waveform, mode, paths, snr_db in [
+        *cases,
+        (HFDL, "300S", (2, 1), -2),
+        (HFDL, "1800L", (2, 1), 7),
+        (HFDL, "1800L", (2, 1), 2),
+    ]:
         rng = np.random.default_rng(0)
         sound = on_air(waveform, rng.bytes(int(mode[:-1]) * 60 // 8), mode, paths, snr_db, rng)
         timed(waveform, sound[: 16 * RATE], 1)

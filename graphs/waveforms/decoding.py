@@ -45,28 +45,22 @@ def unpacked(framing: Framing, llr: Array) -> tuple[bytes, bytes] | None:
     return framing.unpack((llr < 0).view(np.int8)) if expected_errors(llr) < USELESS * len(llr) else None
 
 
-class Checked(tg.Block):
-    """Whether a frame passes its check."""
-
-    framing: Framing
-
-    def compute(self, llr: tg.LLR) -> tg.Values:
-        return np.array([unpacked(self.framing, row) is not None for row in llr])
-
-
 class Progress(NamedTuple):
     done: tg.Values
     state: tg.Values
 
 
 class Settled(tg.Block):
-    """For frames without a check: whether the decoder is sure, or the last iteration has changed nothing."""
+    """Whether a frame passes its check, or without one is sure; or else the last iteration has changed nothing."""
+
+    framing: Framing | None
 
     def compute(self, llr: tg.LLR, state: tg.Values | None = None) -> Progress:
         edge = min(EDGE, llr.shape[-1] // 4)
         errors = expected_errors(llr[:, edge : llr.shape[-1] - edge])
         has_stalled = False if state is None else np.abs(errors - state) < STALLED * (errors + 1)
-        return Progress((errors < SURE) | has_stalled, errors)
+        is_right = [unpacked(self.framing, row) is not None for row in llr] if self.framing else errors < SURE
+        return Progress(np.logical_or(is_right, has_stalled), errors)
 
 
 class Tracker(tb.TrackingEstimator):
@@ -90,7 +84,7 @@ class FrameDecoder:
         self.window, self.framing = window, None if isinstance(framing, EndMark) else framing
         self.alphabet = tb.Constellation.of(window.mode.constellation)
         self.tracker = Tracker(window.burst, window.span, self.alphabet, segment=window.segment)
-        self.graph, stop = tg.Graph(), Checked(self.framing) if self.framing else Settled()
+        self.graph, stop = tg.Graph(), Settled(self.framing)
         received = window.receiver(self.graph.input(tg.Samples, "samples"), iterations, self.tracker, stop=stop)
         assert received.extrinsic
         self.graph.output(info=received.info, detected=received.detected, extrinsic=received.extrinsic)

@@ -131,6 +131,8 @@ class Reception:
                     yield frame
                     return view.at(len(mode.preamble) + mode.length)
                 failures.append(frame)
+                if frame.expected_errors < USELESS * frame.bits:  # No wrong view comes so near.
+                    break
         return min(failures, key=lambda frame: frame.expected_errors / frame.bits)
 
     def _message(self, found: tb.Detection, name: str) -> Generator[Frame, None, Frame | float]:
