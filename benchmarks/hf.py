@@ -253,7 +253,7 @@ if __name__ == "__main__":
     parser.add_argument("--minutes", type=int, help="of signal in each row, in place of its own")
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(TABLE)))
     parser.add_argument("--lower", type=float, default=0, help="dB below the table's SNR")
-    parser.add_argument("--copies", type=int, default=200)
+    parser.add_argument("--copies", type=int, default=100)
     given = parser.parse_args()
     if given.what == "recordings" and not (given.folder and given.folder.is_dir()):
         parser.error("give the folder of the recordings: docs/hf.md says where they are")
