@@ -54,7 +54,7 @@ def block_errors(sound, data, mode, iterations):
     """
     size = M110A.modes[mode].info_bits
     rows = [[size / 2, np.nan, np.nan] for _ in range(-(-8 * len(data) // size))]
-    for frame in M110A.receive(sound, iterations, sample_rate=RATE, real=True):
+    for frame in M110A.receive(sound, RATE, iterations=iterations, real=True):
         sent = np.frombuffer(data[frame.index * size // 8 : (frame.index + 1) * size // 8], np.uint8)
         if frame.mode == mode and 0 < len(sent) <= len(frame.data):
             wrong = np.bitwise_count(sent ^ np.frombuffer(frame.data[: len(sent)], np.uint8)).sum()
@@ -171,7 +171,7 @@ def copies_decoded(make, frame, copies, **options):
     for copy in range(copies):
         signal = make(np.random.default_rng(copy))
         for index, iterations in enumerate((1, 8)):
-            passed = [found.data for found in HFDL.receive(signal, iterations, **options) if found.crc]
+            passed = [found.data for found in HFDL.receive(signal, iterations=iterations, **options) if found.crc]
             right[index], wrong = right[index] + (frame in passed), wrong + sum(data != frame for data in passed)
     low, high = stats.binomtest(int(right[1]), copies).proportion_ci()
     last = f"{right[1]} after the last ({low:.0%} to {high:.0%})"

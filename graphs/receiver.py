@@ -1,5 +1,6 @@
 """The iterative receiver of every link: a channel estimator, a detector and a decoder in one loop."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -8,7 +9,6 @@ import numpy as np
 import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.graphs.parts import Coding, connect, part
-from turbograph.graphs.parts.contracts import inputs_of
 
 __all__ = ["receiver"]
 
@@ -140,7 +140,7 @@ def receiver(
             earlier.connect(tb.HardDecisions()(llr) if feedback == "hard" else llr)
         done = None
         if stop:
-            is_stateful = "state" in inputs_of(stop)
+            is_stateful = "state" in inspect.signature(stop.compute).parameters
             done = connect(stop, {"llr": decoded.info}, loop=loop)["done"] if is_stateful else stop(decoded.info)
         if done:
             loop.stop_when(done)

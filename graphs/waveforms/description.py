@@ -107,9 +107,9 @@ class Waveform:
     def receive(
         self,
         signal: tb.FrontEnd | Array | Iterable[Array],
-        iterations: int = 8,
-        *,
         sample_rate: float | None = None,
+        *,
+        iterations: int = 8,
         real: bool = False,
     ) -> Iterator[Frame]:
         """The frames in a signal of any length, as they come.
@@ -122,7 +122,7 @@ class Waveform:
         """
         if not isinstance(signal, tb.FrontEnd):
             if (sample_rate := sample_rate or getattr(signal, "sample_rate", None)) is None:
-                raise tg.InputError("these samples do not say their rate: give sample_rate=, in Hz")
+                raise tg.InputError("these samples do not say their rate: give sample_rate, in Hz")
             signal = tb.FrontEnd(self.band, signal, sample_rate, real=real)
         elif signal.band.symbol_rate != self.band.symbol_rate:
             raise tg.InputError(f"the FrontEnd is for {signal.band}, but the waveform has {self.band}")

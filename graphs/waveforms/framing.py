@@ -1,6 +1,7 @@
 """From bytes to the information bits of frames, and back: in packets with a check, or as a stream with an end mark."""
 
 import math
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -12,7 +13,8 @@ from turbograph import blocks as tb
 from turbograph.engine.messages import Array
 from turbograph.errors import blaming, require_count
 
-LENGTH_BYTES = 2
+HEADER = struct.Struct(">HH")  # Of a packet: the payload's length, and its number.
+LAST = 0x8000  # Added to the number of a message's last packet.
 TRAILING_ZEROS = 32  # Of the flush. They count as part of the mark, so that data may hold the mark itself.
 BYTES_AT_ONCE = 1 << 16
 
@@ -30,17 +32,20 @@ class Framing(Protocol):
 
 @dataclass(frozen=True)
 class Packets:
-    """The `Framing` in which a frame holds a length of two bytes, so many bytes of payload, zeros, and a CRC.
+    """The `Framing` in which a frame holds a header, the payload, zeros, and a CRC.
+
+    The header has two bytes for the payload's length, one bit that marks a message's last packet, and 15 bits for the
+    packet's number. That starts at 0, and after 32767 continues at 1. So a receiver notices any missing packet.
 
     Bytes are sent with their highest bit first. All before the CRC passes `Scrambler((15, 14))`, so that equal bytes
-    do not become equal symbols, and a frame of zeros does not pass the check.
+    do not become equal symbols. A frame of zeros never passes the check.
 
     Args:
         crc: A `CRC`, or the name of one.
 
     Examples:
         >>> from turbograph.graphs.waveforms import Packets
-        >>> [Packets().unpack(bits)[1] for bits in Packets().pack(b"turbograph", bits=96)]
+        >>> [Packets().unpack(bits)[1] for bits in Packets().pack(b"turbograph", bits=112)]
         [b'turbog', b'raph']
     """
 
@@ -54,24 +59,36 @@ class Packets:
         """The information bits (bits,) of each frame that it takes to carry `data`."""
         room = bits - tb.CRC.of(self.crc).width
         if (size := self._payload(bits)) < 1:
-            raise tg.InputError(f"a frame of {bits} information bits has no room beside its length and its CRC")
+            raise tg.InputError(f"a frame of {bits} information bits has no room beside its header and its CRC")
+        number = 0
         for first in range(0, max(len(data), 1), size):
             piece = data[first : first + size]
-            body = np.unpackbits(np.frombuffer(len(piece).to_bytes(LENGTH_BYTES) + piece, np.uint8), count=room)
+            header = HEADER.pack(len(piece), number + LAST * (first + size >= len(data)))
+            body, number = np.unpackbits(np.frombuffer(header + piece, np.uint8), count=room), number_after(number)
             yield tb.CRCEncoder(self.crc)(_WHITEN(body))
 
     def unpack(self, bits: Array) -> tuple[bytes, bytes] | None:
-        """The length with the payload, and the payload alone. None if the check fails."""
-        if not tb.CRCCheck(self.crc)(bits):
+        """The header with the payload, and the payload alone. None if the check fails."""
+        if not np.any(bits) or not tb.CRCCheck(self.crc)(bits):  # The CRC of zeros may be zero.
             return None
         body = np.packbits(_WHITEN(bits[: -tb.CRC.of(self.crc).width])).tobytes()
-        length = int.from_bytes(body[:LENGTH_BYTES])
-        if length > self._payload(len(bits)) or any(body[LENGTH_BYTES + length :]):
+        length = int.from_bytes(body[:2])
+        if length > self._payload(len(bits)) or any(body[HEADER.size + length :]):
             return None
-        return body[: LENGTH_BYTES + length], body[LENGTH_BYTES : LENGTH_BYTES + length]
+        return body[: HEADER.size + length], body[HEADER.size : HEADER.size + length]
 
     def _payload(self, bits: int) -> int:
-        return min((bits - tb.CRC.of(self.crc).width) // 8 - LENGTH_BYTES, 256**LENGTH_BYTES - 1)
+        return min((bits - tb.CRC.of(self.crc).width) // 8 - HEADER.size, 0xFFFF)
+
+    def _place(self, data: bytes) -> tuple[int, bool]:
+        """The number of an unpacked packet, and whether it ends its message."""
+        _, number = HEADER.unpack_from(data)
+        return number % LAST, number >= LAST
+
+
+def number_after(number: int) -> int:
+    """The number of the next packet. Only a message's first has the number 0."""
+    return number % (LAST - 1) + 1
 
 
 _WHITEN = tb.Scrambler((15, 14))

@@ -13,7 +13,7 @@ import turbograph as tg
 from turbograph import blocks as tb
 from turbograph.engine.messages import Array
 from turbograph.graphs.waveforms.decoding import USELESS, Decoded, FrameDecoder, expected_errors
-from turbograph.graphs.waveforms.framing import EndMark, serial_bytes
+from turbograph.graphs.waveforms.framing import EndMark, Packets, serial_bytes
 from turbograph.graphs.waveforms.identification import Candidate, Identifier
 from turbograph.graphs.waveforms.loop import Window
 from turbograph.graphs.waveforms.mode import Mode
@@ -58,9 +58,9 @@ class Frame:
     expected_errors: float
     """How many of those the decoder expects to be wrong, from their a posteriori LLRs."""
     index: int
-    """Its number within its message, from 0."""
+    """Its number within its message, from 0. A gap in the numbers of `Packets` means that some were lost."""
     ending: Ending | None
-    """None if the message goes on. "lost" if the signal went before the end mark, "truncated" if the recording did."""
+    """None if the message continues. "lost" if the signal ends before the mark, "truncated" if the recording does."""
 
     @property
     def truncated(self) -> bool:
@@ -185,6 +185,11 @@ class Reception:
         mode, has_check = self.waveform.modes[name], not self.is_stream
         start = len(mode.preamble) + index * mode.length
         is_whole = reader.available(start, mode.length) >= mode.length - self.waveform.span
+        ending: Ending | None = "truncated" if not is_whole else "complete" if has_check else None
+        number = index
+        if decoded.unpacked and isinstance(self.waveform.framing, Packets):
+            number, is_last = self.waveform.framing._place(decoded.unpacked[0])
+            ending = ending if is_last else None
         return Frame(
             reader.at(start if index else 0) / self.waveform.band.symbol_rate,
             name,
@@ -196,8 +201,8 @@ class Reception:
             *(decoded.unpacked or (b"", b"")),
             mode.info_bits,
             float(expected_errors(decoded.info)),
-            index,
-            "truncated" if not is_whole else "complete" if has_check else None,
+            number,
+            ending,
         )
 
 

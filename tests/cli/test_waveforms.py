@@ -125,7 +125,7 @@ def test_a_waveform_of_ones_own(cli):
 
 @pytest.mark.parametrize(
     ("silent", "status", "message"),
-    [((), 0, ""), ((1, 2), 1, "preamble of 2 frames between the others"), ((3,), 0, "may have had more")],
+    [((), 0, ""), ((0,), 1, "some packets"), ((1, 2), 1, "some packets"), ((3,), 1, "the last packets")],
 )
 def test_packets_that_are_not_even_found_are_reported(cli, silent, status, message):
     Path("own.py").write_text(

@@ -146,7 +146,9 @@ def receive(
         rate = _rate(source.recording, f"--waveform {waveform}")
         if not source.recording.is_real:
             require_room(signal.band, rate, signal.band.symbol_rate)
-        frames = signal.receive(tb.FrontEnd(signal.band, source, rate, real=source.recording.is_real), iterations)
+        frames = signal.receive(
+            tb.FrontEnd(signal.band, source, rate, real=source.recording.is_real), iterations=iterations
+        )
         with source.stoppable(), blaming_user_files():
             return FrameReport(signal, source, out, transmission, json).run(frames)
 

@@ -11,14 +11,14 @@ from turbograph.cli.modem_io import LOST, Source, spool, tell
 from turbograph.cli.modem_report import FORMAT
 from turbograph.errors import InputError
 from turbograph.experiments.tables import counted
-from turbograph.graphs.waveforms import EndMark, Frame, Packets, Waveform
+from turbograph.graphs.waveforms import EndMark, Frame, Waveform
+from turbograph.graphs.waveforms.framing import number_after
 from turbograph.io.documents import json_text, stamp
 from turbograph.io.notes import amount
 from turbograph.io.text import printable, replacing
 
 DOUBTFUL = 0.1  # Expected bit errors in a message, from which it gets a warning.
 GARBLED = 0.01  # The expected bit error rate from which a message does not count as received.
-CLOCK_ERROR = 3e-4  # The relative difference of two sample clocks that the timing of packets allows for.
 PREVIEW = 40  # Bytes of a frame that are shown when they go to a file.
 _LINE = "{:>10}  {:>6}  {:>8}  {:>11}  {:>10}  {:>15}  {}"
 
@@ -53,8 +53,7 @@ class FrameReport:
         self.count = self.passed = self.swapped = self.size = 0
         self.messages: list[_Message] = []
         self.cut: Frame | None = None
-        self.full: Frame | None = None  # The latest frame, if it is a packet without room to spare.
-        self.missed = 0
+        self.awaited, self.has_gap = 0, False  # The number of the next packet, and whether one was skipped.
 
     def run(self, frames: Iterable[Frame]) -> int:
         """Report all frames, write the file, and return the exit status."""
@@ -86,7 +85,9 @@ class FrameReport:
             self.cut = frame
         if self.has_check:
             self.passed += bool(frame.crc)
-            self._count_missed(frame)
+            if frame.crc:
+                self.has_gap |= frame.index != self.awaited
+                self.awaited = 0 if frame.ending else number_after(frame.index)
             return bool(frame.crc)
         if not frame.index:
             self.messages.append(_Message(frame.time, frame.mode, self.wanted in (None, len(self.messages) + 1)))
@@ -96,18 +97,6 @@ class FrameReport:
         message.bits += frame.bits
         message.expected_errors += frame.expected_errors
         return message.chosen
-
-    def _count_missed(self, frame: Frame) -> None:
-        """`Packets` have no numbers, but those of one message are sent back to back, and all but the last are full."""
-        waveform, mode = self.waveform, self.waveform.modes[frame.mode]
-        if self.full and self.full.mode == frame.mode:
-            period = len(waveform.prekey) + len(mode.preamble) + mode.length
-            distance = (frame.time - self.full.time) * waveform.band.symbol_rate
-            if abs(distance - (steps := round(distance / period)) * period) < waveform.span + CLOCK_ERROR * distance:
-                self.missed += max(steps - 1, 0)
-        framing = waveform.framing
-        is_full = isinstance(framing, Packets) and frame.crc and len(frame.payload) == framing._payload(mode.info_bits)
-        self.full = frame if is_full else None
 
     def _print(self, frame: Frame) -> None:
         data = b"" if frame.crc is False else frame.data
@@ -146,8 +135,8 @@ class FrameReport:
             failed = self.count - self.passed - bool(self.cut)
             if failed and (self.out or not self.passed):
                 problems.append(f"{failed} of {counted(self.count)} failed the check, and no bytes are given for them")
-            if self.missed and self.out:
-                problems.append(f"the preamble of {counted(self.missed)} between the others was not found")
+            elif (self.has_gap or self.awaited) and self.out and not self.cut:
+                problems.append(f"{'some packets' if self.has_gap else 'the last packets'} of a message were not found")
             if self.cut:
                 problems.append(f"the recording ends within the frame at {self.cut.time:z.3f} s")
         return "; ".join(problems) or None
@@ -159,8 +148,6 @@ class FrameReport:
             for each in chosen
             if each.expected_errors > DOUBTFUL and not each.is_garbled
         ]
-        if self.full and self.out:
-            notes.append("the last packet is full, so the message may have had more: check the length of the file")
         if self.swapped:
             cause = "the other sideband" if self.source.recording.is_real else "swapped I and Q"
             notes.append(f"the spectrum of {counted(self.swapped)} was mirrored, as by {cause}")

@@ -27,9 +27,9 @@ class Modem(Waveform):
     def receive(
         self,
         signal: tb.FrontEnd | Array | Iterable[Array],
-        iterations: int = 8,
-        *,
         sample_rate: float | None = None,
+        *,
+        iterations: int = 8,
         real: bool = False,
     ) -> Iterator[Frame]:
         front = signal if isinstance(signal, tb.FrontEnd) else tb.FrontEnd(self.band, signal, sample_rate, real=real)

@@ -43,6 +43,8 @@ def test_a_description_gives_a_transmitter_and_a_receiver(changes, kind):
     signal = np.convolve(np.concatenate(list(waveform.transmit(data, 3000))), [1, 0, 0, 0, 0.8j])
     frames = list(waveform.receive(tb.AWGN(0.1)(signal, seed=0).conj(), sample_rate=3000))
     assert b"".join(frame.payload for frame in frames) == data
+    assert [frame.index for frame in frames] == list(range(len(frames)))
+    assert [frame.ending for frame in frames] == [None] * (len(frames) - 1) + ["complete"]
     assert {(frame.mode, frame.swapped, frame.crc) for frame in frames} == {("only", True, kind is not MARK or None)}
 
 
@@ -102,9 +104,13 @@ def test_the_reliability_is_the_factor_that_makes_llrs_consistent(factor):
     assert reliability(60.0 * signs, 50.0 * signs) == 1
 
 
+def test_only_the_first_packet_has_the_number_zero():
+    assert [framing.number_after(number) for number in (0, 1, 32766, 32767)] == [1, 2, 32767, 1]
+
+
 def test_guesses_and_zeros_pass_no_check():
-    (bits,) = Packets("8").pack(b"abc", 64)
-    assert unpacked(Packets("8"), 9.0 - 18 * bits) == (b"\0\3abc", b"abc")
+    (bits,) = Packets("8").pack(b"abc", 80)
+    assert unpacked(Packets("8"), 9.0 - 18 * bits) == (b"\0\3\x80\0abc", b"abc")
     assert unpacked(Packets("8"), 0.5 - 1.0 * bits) is None
     assert Packets("16").unpack(np.zeros(64, np.int8)) is None
 
@@ -137,7 +143,6 @@ def test_the_end_mark_follows_the_data_and_is_found_there(data, bits):
         (lambda: Waveform(BAND, MODES).symbols(b"", "other"), "unknown mode 'other'"),
         (lambda: Waveform(BAND, MODES).symbols("text"), "must be bytes"),
         (lambda: Waveform(BAND, MODES).receive(np.zeros(9, complex)), "give sample_rate"),
-        (lambda: Waveform(BAND, MODES).receive(np.zeros(9, complex), 8000), "give sample_rate="),
         (lambda: list(Packets().pack(b"a", 55)), "no room"),
         (
             lambda: Waveform(BAND, {"a": Mode(**MODE | {"code": tb.ConvCode([0o7, 0o5], 0o7, "open")})}, MARK),

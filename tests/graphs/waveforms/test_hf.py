@@ -28,7 +28,7 @@ def analytic(waveform, data, mode, offset=0, ppm=0):
 def received(waveform, signal, snr_db, paths=None, iterations=8, seed=0):
     rng = np.random.default_rng(seed)
     sound = hf.audio(hf.two_paths(signal, RATE, *paths, rng) if paths else signal, RATE, snr_db, rng)
-    return list(waveform.receive(sound, iterations, sample_rate=RATE, real=True))
+    return list(waveform.receive(sound, RATE, iterations=iterations, real=True))
 
 
 def text_of(frames):
