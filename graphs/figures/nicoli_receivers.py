@@ -92,7 +92,7 @@ def nicoli_3_12(study: Study) -> list[Claim]:
     results = study.sweep(turbo_mud, "0:9:1.5", parameters={"check_priors": False}, **options)
     for ax, kind in zip(study.axes(columns=2), ("training", "soft"), strict=True):
         curves(results, ax, [KNOWN, f"{kind} FR", f"{kind} MB"], "ber", iterations=[1, 2, 5])
-        ax.set(ylim=(1e-5, 0.2), title=f"{kind}-based estimation")
+        ax.set(xlim=(-0.4, 9.4), ylim=(1e-5, 0.2), title=f"{kind}-based estimation")
     finish(study, 4)
 
     last = {name: needed(results, name, 1e-3) for name in variants}
