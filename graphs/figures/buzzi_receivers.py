@@ -155,7 +155,7 @@ def buzzi_coded(study: Study) -> list[Claim]:
         KNOWN: PERFECT_CSI | {"iterations": 3},
     }
     parameters: dict[str, Any] = {"coded": True, "iterations": 6, "check_priors": False}
-    frames = 32 if study.quick else 480
+    frames = 32 if study.quick else 1280
     results = study.sweep(
         mimo_cdma, "2:12:2", parameters=parameters, variants=variants, frames=frames, errors=128, floor=1e-4
     )
@@ -165,6 +165,8 @@ def buzzi_coded(study: Study) -> list[Claim]:
         graph = mimo_cdma(4.0, **parameters | variants[name])
         options = {"frames": 16 if study.quick else 32, "points": 6, "seed": study.seed}
         plot_chart(exit_chart(graph, label=name, workers=study.workers, **options), ax=chart, band=0)
+    keys = [line for line in chart.lines if line.get_gid() in ("second", "key")]  # The receivers have entries already.
+    chart.legend(handles=keys)
     chart.set_title("EXIT chart at $E_b/N_0$ = 4 dB")
     finish(study, 3)
 

@@ -35,7 +35,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     PILOT: {"estimator": "pilot"},
     CLASSICAL: {"estimator": "classical"},
     CONSISTENT: {"estimator": "consistent"},
-    # On (6), the rule (19) finds its gap in the null space of the receive filter, and removes no noise.
+    # On (6), the rule (19) removes no noise, so the comparator gets the true rank.
     REDUCED: {"estimator": "classical", "rank": PATHS},
     GAP: {"estimator": "consistent", "rank": "gap"},
     NONNEGATIVE: {"estimator": "consistent", "rank": "positive"},
@@ -105,8 +105,8 @@ def chaufray_3(study: Study) -> list[Claim]:
     left, right = study.axes(columns=2)
     curves(results, left, [PILOT, CLASSICAL, CONSISTENT, REDUCED, *RULES, TRUE, KNOWN], "ber")
     curves(results, right, [NONNEGATIVE, BAYES, KNOWN, BAYES_MMSE, KNOWN_MMSE], "ber")
-    left.set(title="the paper's receivers", ylim=right.get_ylim())
-    right.set(title="beyond the paper")
+    left.set(title="the paper's receivers", ylim=(1e-4, 0.5))
+    right.set(title="beyond the paper", ylim=(1e-4, 0.5))
     finish(study, 3)
 
     def lead(name: str, over: str) -> Array:
@@ -145,7 +145,7 @@ def chaufray_bayes(study: Study) -> list[Claim]:
             # The speed is in the title, so it is left out of the legend.
             points = [point for point in results.points if point.parameters["speed_kmh"] == speed]
             own = dataclasses.replace(results, points=points, axes=["slots"])
-            plot_results(own, MSE, ax=ax).set(xscale="log", xlabel="slots in a frame", ylim=(1e-3, 10))
+            plot_results(own, MSE, ax=ax).set(xscale="log", xlabel="slots in a frame", ylim=(3e-4, 10))
             ax.set_xticks(slots, labels=map(str, slots))
             ax.set_xticks([], minor=True)
             ax.set_title(f"{speed:g} km/h, $E_b/N_0$ = {ebn0_db} dB")
