@@ -104,6 +104,12 @@ def test_a_paired_gap_is_covered_and_far_surer_than_either_curve(tmp_path):
     assert covered >= stats.binom.ppf(1e-3, runs, jackknife.LEVEL)
 
 
+def test_a_sweep_groups_its_frames_by_their_numbers():
+    errors = bpsk(2).run(20, seed=0)["ber"].total.ravel()
+    (point,) = sweep(bpsk, 2, frames=20, batch=3, workers=1).points
+    np.testing.assert_allclose(jackknife.of_point(point, "ber"), jackknife.of_means(errors / 200))
+
+
 def test_a_few_errors_decide_nothing():
     results = sweep(bpsk, [6, 8], variants={"plain": {}}, frames=64, workers=1)
     assert 0 < results.rows()[-3]["frame_errors"] < jackknife.LEAST_HITS
