@@ -18,7 +18,6 @@ from benchmarks.timing import best_seconds
 from turbograph import blocks as tb
 from turbograph.convergence import exit_chart, plot_chart
 from turbograph.experiments.style import line_style, new_axes
-from turbograph.graphs.mimo_cdma import mimo_cdma
 from turbograph.graphs.space_time import space_time
 from turbograph.graphs.tdd_uplink import tdd_uplink
 from turbograph.graphs.turbo_equalizer import turbo_equalizer
@@ -116,25 +115,6 @@ def arrays(frames, out):
     print_needs(
         "dB after the last iteration", links, AT_ARRAYS, (0,), [("bayes", "mb-st"), ("bayes, with ep", "bayes")]
     )
-
-
-def exchange(frames, out):
-    """The estimator and the kind of feedback of the coded CDMA receiver, each changed alone."""
-
-    def needed(estimator, soft, guess):
-        link = functools.partial(mimo_cdma, coded=True, iterations=6, estimator=estimator, soft=soft)
-        return required(error_rates(link, 4 * frames), -1, guess, step=1.0)
-
-    plain, learning = (
-        np.array([needed(name, soft, guess) for soft, guess in zip((False, True), guesses, strict=True)])
-        for name, guesses in [("ls-multipass", (6, 5)), ("soft-multipass", (5, 4))]
-    )
-    rows = [
-        (name, [*pair, pair[0] - pair[1]]) for name, pair in [("ls-multipass", plain), ("soft-multipass", learning)]
-    ]
-    rows.append(("gain of the estimator", [*(plain - learning), plain[0] - learning[1]]))
-    columns = ["soft=false", "soft=true", "gain of soft feedback (last row: of both)"]
-    print_table("Eb/N0 in dB after 6 passes", columns, ((name, [shown(f, 2) for f in row]) for name, row in rows))
 
 
 def relative_times(link, receivers, frames):
@@ -253,5 +233,5 @@ def run_parts(functions, description, frames, counted):
 
 
 if __name__ == "__main__":
-    everything = equalizers, qam, estimators, arrays, exchange, times, curves, precoder, training, weak_priors
+    everything = equalizers, qam, estimators, arrays, times, curves, precoder, training, weak_priors
     run_parts(everything, __doc__, 64, "at each point of a fading channel")

@@ -141,7 +141,7 @@ class SingleBlockEstimator(_MLEstimator):
     are left out. A probe of fewer than `span` symbols counts as data with zero variance.
 
     Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
-    comparison" (2005), equations (6), (8) and (13).
+    comparison" (about 2005), equations (6), (8) and (13).
 
     Args:
         burst: The format of the bursts, with one training sequence.
@@ -204,7 +204,7 @@ class CombiningEstimator(_Estimator):
     The samples are those that `SingleBlockEstimator` uses.
 
     Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
-    comparison" (2005), equations (9) to (11).
+    comparison" (about 2005), equations (9) to (11).
 
     Args:
         burst: The format of the bursts, with one training sequence.
@@ -265,7 +265,7 @@ class MultiBlockEstimator(_MLEstimator):
     where $P$ projects onto the `rank` leading eigenvectors of the sample covariance of $R^{1/2} \hat h_{SB}$.
 
     Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
-    comparison" (2005), equations (14) and (15); for MDL, Wax and Kailath, "Detection of signals by information
+    comparison" (about 2005), equations (14) and (15); for MDL, Wax and Kailath, "Detection of signals by information
     theoretic criteria" (1985).
 
     Args:
@@ -318,7 +318,7 @@ class TrueSubspaceEstimator(_MLEstimator):
     where $P$ projects onto the range of $R^{1/2} R_h$, for the profile's covariance $R_h$.
 
     Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
-    comparison" (2005), equation (14) and section IV.
+    comparison" (about 2005), equation (14) and section IV.
 
     Args:
         burst: The format of the bursts, with one training sequence.

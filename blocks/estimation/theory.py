@@ -57,7 +57,7 @@ def predicted_mse(
     receiver has. "sb-m" inverts $R_t + N_d I$, where the paper's table misprints the soft symbols' Gram matrix.
 
     Source: Ferrara, Nicoli and Spagnolini, "Soft-iterative estimation of structured channels: performance analysis and
-    comparison" (2005), Table I.
+    comparison" (about 2005), Table I.
 
     Args:
         estimator: "training", "sb-ls", "sb-m", "sb-c", "sb-ml" or "mb-ml".
