@@ -113,8 +113,8 @@ def make_readers_files(text):
     """Stand-ins for the data that the manual expects a reader to bring."""
     if "photo.jpg" in text:
         Path("photo.jpg").write_bytes(random.Random(0).randbytes(1000))
-        run_command("turbograph transmit photo.jpg --out heard.sigmf-meta")
-        parts = np.fromfile("heard.sigmf-data", np.float32)
+        run_command("turbograph transmit photo.jpg --out received.sigmf-meta")
+        parts = np.fromfile("received.sigmf-data", np.float32)
         np.round(127.5 + 127 * parts).astype(np.uint8).tofile("dongle.bin")
     if "soundings.mat" in text:
         savemat("soundings.mat", {"h": np.random.default_rng(0).normal(size=(20, 6, 2)) @ [1, 1j]})
