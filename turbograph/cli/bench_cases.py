@@ -1,10 +1,12 @@
 """The jobs that `turbograph bench` times, and how it times them."""
 
 import bisect
+import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,12 +17,17 @@ from turbograph.blocks.coding.qpp import LTE_SIZES
 from turbograph.engine.messages import Array
 
 TURBO_ITERATIONS = 6
+LDPC_ITERATIONS = 10
+WINDOWS = 16
 BLOCK_SYMBOLS = 500
 ROUND_SECONDS = 0.03  # Far longer than it takes to start a thread.
 
 
 class Case(NamedTuple):
-    """A public call, its inputs with frames first, and the information bits in each frame."""
+    """A public call, its inputs with frames first, and the information bits in each frame.
+
+    No two cases have the same name and algorithm: programs that read `bench.json` find a row by them.
+    """
 
     name: str
     algorithm: str
@@ -34,7 +41,9 @@ class Speed(NamedTuple):
 
     name: str
     algorithm: str
+    precision: str
     bits: float
+    frames: int
     mbit_per_s: float
     low: float
     high: float
@@ -49,13 +58,30 @@ def noisy_llrs(encoder: tg.Block, bits: int, frames: int, ebn0_db: float) -> Arr
     return tb.Demapper("bpsk")(tb.AWGN(noise_var)(tb.Mapper("bpsk")(words), seed=2), noise_var)
 
 
+def _in_int16(case: Case) -> Iterator[Case]:
+    """The same decoder in fixed point, on whole frames and on windows."""
+    name = "int16" if case.algorithm == "exact" else f"{case.algorithm}, int16"
+    in_float32: Any = case.call
+    for algorithm, windows in [(name, 1), (f"{name}, {WINDOWS} windows", WINDOWS)]:
+        decoder = replace(in_float32, precision="int16", windows=windows)
+        try:
+            decoder._require_fit(case.inputs[0].shape[-1])
+        except tg.InputError:  # A catastrophic code has no windows, but its other rows are still of use.
+            continue
+        yield case._replace(algorithm=algorithm, call=decoder)
+
+
 def decoder_cases(code: tb.ConvCode, bits: int, frames: int) -> list[Case]:
     llr = (noisy_llrs(tb.ConvEncoder(code), bits, frames, ebn0_db=3.0),)
+    max_log = Case("BCJR", "max-log", tb.BCJRDecoder(code, "max-log", extrinsic=False), llr, bits)
+    viterbi = Case("Viterbi", "exact", tb.ViterbiDecoder(code), llr, bits)
     return [
         Case("BCJR", "exact", tb.BCJRDecoder(code, extrinsic=False, exact=False), llr, bits),
+        max_log,
+        *_in_int16(max_log),
         Case("BCJR with code-bit LLRs", "exact", tb.BCJRDecoder(code, exact=False), llr, bits),
-        Case("BCJR", "max-log", tb.BCJRDecoder(code, "max-log", extrinsic=False), llr, bits),
-        Case("Viterbi", "exact", tb.ViterbiDecoder(code), llr, bits),
+        viterbi,
+        *_in_int16(viterbi),
     ]
 
 
@@ -63,9 +89,19 @@ def turbo_cases(bits: int, frames: int) -> list[Case]:
     """At the longest of LTE's sizes that is not above `bits`, or at its shortest."""
     code, bits = tb.TurboCode(), LTE_SIZES[max(bisect.bisect_right(LTE_SIZES, bits) - 1, 0)]
     llr, name = (noisy_llrs(tb.TurboEncoder(code), bits, frames, 1.0),), f"LTE turbo, {TURBO_ITERATIONS} iterations"
+    exact = Case(name, "exact", tb.TurboDecoder(code, TURBO_ITERATIONS, exact=False), llr, bits)
+    max_log = Case(name, "max-log", tb.TurboDecoder(code, TURBO_ITERATIONS, "max-log"), llr, bits)
+    return [exact, max_log, *_in_int16(max_log)]
+
+
+def ldpc_cases(code: tb.LDPCCode, frames: int) -> list[Case]:
+    """The layered schedule without early stopping, so that the time does not depend on the SNR."""
+    llr, name = (noisy_llrs(tb.LDPCEncoder(code), code.k, frames, 1.0),), f"LDPC, {LDPC_ITERATIONS} iterations"
+    decoder = functools.partial(tb.LDPCDecoder, code, LDPC_ITERATIONS, stop_early=False, exact=False)
     return [
-        Case(name, "exact", tb.TurboDecoder(code, TURBO_ITERATIONS, exact=False), llr, bits),
-        Case(name, "max-log", tb.TurboDecoder(code, TURBO_ITERATIONS, "max-log"), llr, bits),
+        Case(name, "sum-product", decoder("sum-product"), llr, code.k),
+        Case(name, "min-sum", decoder("min-sum"), llr, code.k),
+        Case(name, "min-sum, int8", decoder("min-sum", precision="int8"), llr, code.k),
     ]
 
 
@@ -103,4 +139,5 @@ def measure(case: Case, threads: int, rounds: int) -> Speed:
     one_frame = tuple(array[:1] for array in case.inputs)
     latency = float(np.median([_seconds(case.call, one_frame) for _ in range(2 * rounds + 1)]))
     spread = float(np.median(rates)), min(rates), max(rates)
-    return Speed(case.name, case.algorithm, case.bits, *spread, 1e3 * latency, max(first - later, 0))
+    setting = getattr(case.call, "precision", "float32"), case.bits, len(case.inputs[0])
+    return Speed(case.name, case.algorithm, *setting, *spread, 1e3 * latency, max(first - later, 0))
