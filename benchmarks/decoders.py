@@ -1,4 +1,6 @@
-"""Throughput of the decoders, beside BCJR in plain numpy, and the memory that a long frame takes.
+"""How convolutional decoding scales with the trellis and the frame, beside BCJR in plain numpy.
+
+`turbograph bench` has the turbo and LDPC decoders, windows and latencies.
 
 python -m benchmarks.decoders
 """
@@ -13,6 +15,8 @@ from turbograph import blocks as tb
 from turbograph.blocks.coding.trellis import edge_bits
 from turbograph.cli.bench import cpu_name
 from turbograph.cli.bench_cases import noisy_llrs
+
+PRECISIONS = ("float32", "int16")
 
 
 def numpy_bcjr(code, llr):
@@ -38,11 +42,11 @@ def rates(jobs, llr, bits, rounds=15):
 
 
 def convolutional():
-    print(f"{'states':>6}{'bits':>7}{'frames':>7}{'exact':>8}{'+ code':>8}{'max-log':>8}{'Viterbi':>8}{'numpy':>8}")
+    columns = ["states", "bits", "frames", "log-MAP", "+ code", "max-log", "int16", "Viterbi", "int16", "numpy"]
+    print("".join(f"{column:>8}" for column in columns))
     for generators, bits, frames in [
         ([0o7, 0o5], 10_000, 64),
         ([0o13, 0o15], 1024, 512),
-        ([0o13, 0o15], 10_000, 1),
         ([0o133, 0o171], 10_000, 32),
         ([0o561, 0o753], 1024, 64),
     ]:
@@ -50,22 +54,11 @@ def convolutional():
         llr = noisy_llrs(tb.ConvEncoder(code), bits, frames, ebn0_db=2.0)
         exact, plain = tb.BCJRDecoder(code, extrinsic=False), functools.partial(numpy_bcjr, code)
         np.testing.assert_allclose(exact(llr[:2]).info.clip(-25, 25), plain(llr[:2]).clip(-25, 25), atol=1e-3)
-        ours = [exact, tb.BCJRDecoder(code), tb.BCJRDecoder(code, "max-log", False), tb.ViterbiDecoder(code)]
+        ours = [exact, tb.BCJRDecoder(code)]
+        ours += [tb.BCJRDecoder(code, "max-log", extrinsic=False, precision=precision) for precision in PRECISIONS]
+        ours += [tb.ViterbiDecoder(code, precision=precision) for precision in PRECISIONS]
         figures = rates(ours, llr, bits) + rates([plain], llr, bits, rounds=2)
-        print(f"{code.states:6}{bits:7}{frames:7}" + "".join(f"{figure:8.3g}" for figure in figures))
-
-
-def turbo(bits=6144, frames=128):
-    code = tb.TurboCode()
-    word, part = (noisy_llrs(e, bits, frames, 1.0) for e in (tb.TurboEncoder(code), tb.ConvEncoder(code.constituent)))
-    print(f"\nLTE turbo code, {frames} x {bits} bits, 6 iterations, beside one pass of its constituent's BCJR")
-    for algorithm in ("log-map", "max-log"):
-        whole, one = (
-            tb.TurboDecoder(code, 6, algorithm, exact=False),
-            tb.BCJRDecoder(code.constituent, algorithm, False),
-        )
-        seconds = best_seconds(functools.partial(whole, word), *[functools.partial(one, part)] * 2, rounds=9)
-        print(f"{algorithm:8}{frames * bits / 1e6 / seconds[0]:6.1f}, which is 1/{seconds[0] / min(seconds[1:]):.1f}")
+        print(f"{code.states:8}{bits:8}{frames:8}" + "".join(f"{figure:8.4g}" for figure in figures))
 
 
 def long_frame():
@@ -83,5 +76,4 @@ def long_frame():
 if __name__ == "__main__":
     print(f"{cpu_name()}, one core, information Mbit/s\n")
     convolutional()
-    turbo()
     long_frame()

@@ -1,8 +1,8 @@
-"""LDPC decoding beside plain numpy and Sionna, its growth with the edges, and what a long code costs to build.
+"""LDPC decoding beside plain numpy, its growth with the edges, and what a long code costs to build.
 
 python -m benchmarks.ldpc
 
-Sionna (`pip install sionna-no-rt`) is timed if it is installed, once its LLRs are seen to agree with ours.
+The comparison with Sionna is in `benchmarks.peers`.
 """
 
 import functools
@@ -57,16 +57,6 @@ def numpy_decoder(code):
     return decode
 
 
-def sionna_decoder(code):
-    import torch
-    from sionna.phy.fec.ldpc import LDPCBPDecoder
-
-    torch.set_num_threads(1)
-    matrix = sparse.csr_matrix(code.parity_check)
-    decoder = LDPCBPDecoder(matrix, "boxplus", hard_out=False, num_iter=ITERATIONS, llr_max=None, device="cpu")
-    return lambda llr: -decoder(torch.from_numpy(-llr)).numpy()[:, : code.k]
-
-
 def throughput():
     print(f"\nMbit/s{'':18}{'layered':>9}{'one frame':>10}{'flooding':>9}{'min-sum':>9}", end="")
     print(f"{'int8':>9}{'one frame':>10}{'encoder':>9}")
@@ -82,24 +72,18 @@ def throughput():
         print(f"{name:24}" + "{:9.1f}{:10.1f}{:9.1f}{:9.1f}{:9.1f}{:10.1f}{:9.0f}".format(*rates))
 
 
-def peers():
-    print(f"\n{'flooding sum-product':30}{'Mbit/s':>8}{'ours':>8}{'ratio':>8}{'LLRs differ by':>16}")
+def beside_numpy():
+    print(f"\n{'flooding sum-product':24}{'numpy':>8}{'ours':>8}{'ratio':>8}{'LLRs differ by':>16}")
     for name in ("802.11n-1944-1/2", "dvb-s2-16200-1/2"):
         code = LDPCCode.named(name)
-        llr, ours = batch(code), fixed(code, schedule="flooding")
-        for peer, make in [("numpy", numpy_decoder), ("Sionna", sionna_decoder)]:
-            try:
-                theirs = make(code)
-            except ImportError:
-                print(f"{name:20}{peer:10}not installed")
-                continue
-            difference = np.abs(theirs(llr).clip(-8, 8) - ours(llr).info.clip(-8, 8)).max()
-            if not difference < 0.05:
-                print(f"{name:20}{peer:10}not timed: its LLRs differ from ours by {difference:.2g}")
-                continue
-            seconds = best_seconds(functools.partial(theirs, llr), functools.partial(ours, llr), rounds=3)
-            slow, fast = (len(llr) * code.k / 1e6 / taken for taken in seconds)
-            print(f"{name:20}{peer:10}{slow:8.2f}{fast:8.1f}{fast / slow:8.0f}{difference:16.0e}")
+        llr, ours, plain = batch(code), fixed(code, schedule="flooding"), numpy_decoder(code)
+        difference = np.abs(plain(llr).clip(-8, 8) - ours(llr).info.clip(-8, 8)).max()
+        if not difference < 0.05:
+            print(f"{name:24}not timed: the LLRs differ by {difference:.2g}")
+            continue
+        seconds = best_seconds(functools.partial(plain, llr), functools.partial(ours, llr), rounds=3)
+        slow, fast = (len(llr) * code.k / 1e6 / taken for taken in seconds)
+        print(f"{name:24}{slow:8.2f}{fast:8.1f}{fast / slow:8.0f}{difference:16.0e}")
 
 
 def growth():
@@ -128,6 +112,6 @@ def longest():
 if __name__ == "__main__":
     print(f"{cpu_name()}, one core, information bits through the public call, {ITERATIONS} full iterations")
     throughput()
-    peers()
+    beside_numpy()
     growth()
     longest()

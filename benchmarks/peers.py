@@ -134,9 +134,13 @@ def turbo(bits=512):
 def ldpc(name, batches):
     """Below the waterfall, where the LLRs stay small. Without early stopping, the time does not depend on the SNR."""
     code = tb.LDPCCode.named(name)
-    llr = noisy_llrs(tb.LDPCEncoder(code), code.k, max(batches), ebn0_db=-1.0)
-    for algorithm, scale, rules in [("sum-product", None, ["boxplus-phi", "boxplus"]), ("min-sum", 1, ["minsum"])]:
-        ours = tb.LDPCDecoder(code, LDPC_ITERATIONS, algorithm, "flooding", stop_early=False, scale=scale, exact=False)
+    llr = noisy_llrs(tb.LDPCEncoder(code), code.k, max(batches), ebn0_db=-2.0)
+    # Sionna's offset is 0.5. Without one, min-sum amplifies rounding errors in a frame that does not converge.
+    cases = [("sum-product", None, ["boxplus-phi", "boxplus"]), ("min-sum", 0.5, ["offset-minsum"])]
+    for algorithm, offset, rules in cases:
+        ours = tb.LDPCDecoder(
+            code, LDPC_ITERATIONS, algorithm, "flooding", stop_early=False, offset=offset, exact=False
+        )
         peers = [(f"Sionna, {rule}", functools.partial(sionna_ldpc, code, rule), batches) for rule in rules]
         compare(f"LDPC code {name}, {LDPC_ITERATIONS} flooding iterations of {algorithm}", ours, llr, peers)
     llr, ours = noisy_llrs(tb.LDPCEncoder(code), code.k, 64, ebn0_db=2.0), tb.LDPCDecoder(code, exact=False)

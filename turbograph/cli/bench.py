@@ -127,7 +127,8 @@ def _usual_frames(bits: int, code_bits: int, precision: str) -> int:
 def _line(speed: Speed) -> str:
     digits = 1 if speed.low >= 10 else 3
     spread = f"{speed.low:.{digits}f} to {speed.high:.{digits}f}"
-    return f"  {speed.algorithm:28}{speed.mbit_per_s:9.{digits}f}{spread:>20}{speed.latency_ms:13.3f}{speed.compile_s:12.2f}"
+    times = f"{speed.latency_ms:13.3f}{speed.compile_s:12.2f}"
+    return f"  {speed.algorithm:28}{speed.mbit_per_s:9.{digits}f}{spread:>20}{times}"
 
 
 def _plot(speeds: list[Speed], title: str, path: Path) -> None:

@@ -4,7 +4,7 @@ import bisect
 import functools
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -58,17 +58,24 @@ def noisy_llrs(encoder: tg.Block, bits: int, frames: int, ebn0_db: float) -> Arr
     return tb.Demapper("bpsk")(tb.AWGN(noise_var)(tb.Mapper("bpsk")(words), seed=2), noise_var)
 
 
-def _in_int16(case: Case) -> Iterator[Case]:
+def _in_int16(case: Case) -> list[Case]:
     """The same decoder in fixed point, on whole frames and on windows."""
     name = "int16" if case.algorithm == "exact" else f"{case.algorithm}, int16"
-    in_float32: Any = case.call
-    for algorithm, windows in [(name, 1), (f"{name}, {WINDOWS} windows", WINDOWS)]:
-        decoder = replace(in_float32, precision="int16", windows=windows)
-        try:
-            decoder._require_fit(case.inputs[0].shape[-1])
-        except tg.InputError:  # A catastrophic code has no windows, but its other rows are still of use.
-            continue
-        yield case._replace(algorithm=algorithm, call=decoder)
+    decoder: Any = case.call
+    return [
+        case._replace(algorithm=algorithm, call=replace(decoder, precision="int16", windows=windows))
+        for algorithm, windows in [(name, 1), (f"{name}, {WINDOWS} windows", WINDOWS)]
+    ]
+
+
+def _is_possible(case: Case) -> bool:
+    """A catastrophic code has no windows, but its other rows are still of use."""
+    decoder: Any = case.call
+    try:
+        decoder._require_fit(case.inputs[0].shape[-1])
+    except tg.InputError:
+        return False
+    return True
 
 
 def decoder_cases(code: tb.ConvCode, bits: int, frames: int) -> list[Case]:
@@ -78,10 +85,10 @@ def decoder_cases(code: tb.ConvCode, bits: int, frames: int) -> list[Case]:
     return [
         Case("BCJR", "exact", tb.BCJRDecoder(code, extrinsic=False, exact=False), llr, bits),
         max_log,
-        *_in_int16(max_log),
+        *filter(_is_possible, _in_int16(max_log)),
         Case("BCJR with code-bit LLRs", "exact", tb.BCJRDecoder(code, exact=False), llr, bits),
         viterbi,
-        *_in_int16(viterbi),
+        *filter(_is_possible, _in_int16(viterbi)),
     ]
 
 
