@@ -60,7 +60,8 @@ def test_each_row_times_what_it_names(cases_of, capsys):
 
 
 def test_a_catastrophic_code_keeps_its_rows_without_windows(cases_of):
-    cases = cases_of(generators="6,5", bits=40, frames=1, only="decoder")
+    with pytest.warns(UserWarning, match="catastrophic"):
+        cases = cases_of(generators="6,5", bits=40, frames=1, only="decoder")
     assert [case.call.windows for case in cases] == [1] * 6
 
 
