@@ -116,10 +116,10 @@ def compare(title, ours, llr, peers, rounds=2):
 
 def bcjr(bits, batches):
     llr = noisy_llrs(tb.ConvEncoder(CODE), bits, max(batches), ebn0_db=2.0)
-    makers = {"komm": komm_decoder, "Sionna": sionna_bcjr, "IT++": itpp_decoder}
-    # Only Sionna works on a whole batch at once. The others decode frame by frame.
     peers = [
-        (n, functools.partial(make, bits), batches if n == "Sionna" else batches[:1]) for n, make in makers.items()
+        ("komm", functools.partial(komm_decoder, bits), batches[:2]),  # It splits larger batches itself.
+        ("Sionna", functools.partial(sionna_bcjr, bits), batches),
+        ("IT++", functools.partial(itpp_decoder, bits), batches[:1]),  # It decodes one frame at a time.
     ]
     compare(f"Log-MAP BCJR, {CODE}, {bits} bits", tb.BCJRDecoder(CODE, extrinsic=False), llr, peers)
 
@@ -152,7 +152,7 @@ def ldpc(name, batches):
 if __name__ == "__main__":
     print(f"{cpu_name()}, one core, information Mbit/s\n")
     print(f"{'':26}{'peer':>8}{'batch':>7}{'ours':>9}{'ratio':>8}{'LLRs differ by':>16}")
-    bcjr(1024, batches=[64, 1024, 4096])
+    bcjr(1024, batches=[256, 1024, 4096])
     bcjr(10_000, batches=[1])
     turbo()
     ldpc("nr-25344-1/3", batches=[1, 4, 16])
