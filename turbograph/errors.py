@@ -6,8 +6,8 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 SIGN_HINT = "Does a block flip the sign of LLRs? Here they are log P(0) / P(1): positive for bit 0."
 
@@ -20,14 +20,18 @@ class WiringError(InputError):
     """A connection that makes no sense, refused while the graph is built."""
 
 
-@contextmanager
-def blaming(culprit: str) -> Iterator[None]:
+class blaming:  # A generator would add a microsecond to every call of a block.
     """Start the message of any `InputError` from the body with `culprit`."""
-    try:
-        yield
-    except InputError as error:
-        error.args = (f"{culprit}: {error}",)
-        raise
+
+    def __init__(self, culprit: str) -> None:
+        self.culprit = culprit
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, InputError):
+            error.args = (f"{self.culprit}: {error}",)
 
 
 def warn(message: str) -> None:

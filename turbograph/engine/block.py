@@ -107,12 +107,11 @@ class Block(_Parameters):
         """
         with blaming(self._label):
             given = self._interface.bind(args, kwargs)
-            wire = next((value for value in given.values() if isinstance(value, Wire)), None)
-            if wire is None:
+            if not (wires := [value for value in given.values() if isinstance(value, Wire)]):
                 return self._on_arrays(given, seed, frames)
             if seed is not None or frames is not None:
                 raise WiringError("takes no seed or frames on wires: give them to the run")
-        return self._on_wires(wire.graph, given)
+        return self._on_wires(wires[0].graph, given)
 
     def _on_wires(self, graph: Any, given: Mapping[str, Any]) -> Any:
         return graph._add(self, given)

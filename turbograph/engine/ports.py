@@ -42,12 +42,16 @@ class Port:
             return True
         return kind in self.kinds or (kind == messages.SYMBOLS and messages.SAMPLES in self.kinds)
 
+    @functools.cached_property
+    def _takes_bits_and_llrs(self) -> bool:
+        return messages.BITS in self.kinds and messages.LLRS in self.kinds
+
     def admit(self, value: Any, screened: bool = True) -> Any:
         """A value from outside the graph as a message of the first kind that it fits."""
         kinds = self.kinds
         if hasattr(value, "_fields") and not {messages.ANYTHING, messages.SOFT_SYMBOLS, messages.TALLY} & set(kinds):
             raise InputError(f"{self.name} got all outputs of a block: pick one of .{', .'.join(value._fields)}")
-        if messages.BITS in kinds and messages.LLRS in kinds:  # [1, 1] are bits, and [1.0, 1.0] are LLRs.
+        if self._takes_bits_and_llrs:  # [1, 1] are bits, and [1.0, 1.0] are LLRs.
             with blaming(self.name):
                 is_whole = messages.VALUES.convert(value).dtype.kind in "biu"
             kinds = (messages.BITS, messages.LLRS) if is_whole else (messages.LLRS, messages.BITS)
@@ -90,8 +94,8 @@ class Interface:
 
     def bind(self, args: tuple[Any, ...], kwargs: Mapping[str, Any]) -> dict[str, Any]:
         """The arguments of a call by port, without the optional ones that were left out."""
-        if len(args) == len(self.inputs) == 1 and not kwargs and args[0] is not None:  # Binding takes microseconds.
-            return dict.fromkeys(self.inputs, args[0])
+        if len(args) == 1 and not kwargs and args[0] is not None and (names := self._port_names.get(1)):
+            return {names[0]: args[0]}
         try:
             given = self.signature.bind(*args, **kwargs).arguments if kwargs else self._by_position(args)
         except TypeError as error:

@@ -148,7 +148,7 @@ class LDPCDecoder(RowDecoder, Saturating):
                 f"{LARGEST_INPUT} steps of {step:g}. Give a larger step, or only a scale, such as 0.75"
             )
 
-    @property
+    @functools.cached_property
     def _offered(self) -> frozenset[str]:
         return frozenset(LDPCDecoded._fields if self.keep_state else LDPCDecoded._fields[:-1])
 
@@ -172,6 +172,10 @@ class LDPCDecoder(RowDecoder, Saturating):
     @functools.cached_property
     def _course(self) -> tuple[bool, bool, int]:
         return self.schedule == "flooding", bool(self.stop_early), int(self.iterations)
+
+    @functools.cached_property
+    def _int8_settings(self) -> tuple[Any, ...]:
+        return *self._course, *self._gain_and_bias, np.float32(self._step)
 
     def _on_wires(self, graph: Any, given: Mapping[str, Any]) -> Any:
         return graph._add(replace(self, extrinsic=True, exact=bool(self.exact)), given)
@@ -198,24 +202,22 @@ class LDPCDecoder(RowDecoder, Saturating):
                 raise tg.InputError("state must be real, got complex numbers")
             state = np.ascontiguousarray(np.clip(state, -CERTAIN, CERTAIN), np.float32).reshape(words, -1)
 
-        def rows_for(name: str, width: int) -> Array:
-            is_given = name in wanted and (name != "extrinsic" or self.extrinsic)
-            return np.empty((words, width), np.float32) if is_given else _NO_ROWS
-
         info, iterations = np.empty((words, code.k), np.float32), np.empty(words, np.int64)
-        extrinsic, new_state = rows_for("extrinsic", code.n), rows_for("state", layout.edges)
-        has_nan = (self._in_float32 if self.precision == "float32" else self._in_int8)(
-            np.ascontiguousarray(llr).reshape(words, -1),
-            _NO_ROWS if state is None else state,
-            layout,
-            LDPCDecoded(info, extrinsic, iterations, new_state),
-        )
-        if has_nan:
+        extrinsic = np.empty((words, code.n), np.float32) if self.extrinsic and "extrinsic" in wanted else _NO_ROWS
+        new_state = np.empty((words, layout.edges), np.float32) if "state" in wanted else _NO_ROWS
+        rows, old_state = np.ascontiguousarray(llr).reshape(words, -1), _NO_ROWS if state is None else state
+        decode = self._in_float32 if self.precision == "float32" else self._in_int8
+        if decode(rows, old_state, layout, (info, extrinsic, iterations, new_state)):
             refuse_nan_in(llr=llr)
-        shaped = [rows.reshape(*leading, -1) if rows.size else None for rows in (info, extrinsic, new_state)]
-        return LDPCDecoded._make([*shaped[:2], iterations.reshape(leading), shaped[2]])
+        shape = (*leading, -1)
+        return LDPCDecoded(
+            info.reshape(shape),
+            extrinsic.reshape(shape) if len(extrinsic) else None,
+            iterations.reshape(leading),
+            new_state.reshape(shape) if len(new_state) else None,
+        )
 
-    def _in_float32(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> bool:
+    def _in_float32(self, llr: Array, state: Array, layout: Layout, outputs: tuple[Array, ...]) -> bool:
         """Fill the `outputs`, or return True if `llr` holds NaN."""
         saturated = np.zeros(int(self.algorithm == "sum-product" and self.exact is None), np.bool_)
         has_nan: bool = decoder(self.algorithm == "sum-product")(
@@ -228,31 +230,31 @@ class LDPCDecoder(RowDecoder, Saturating):
             note_saturation()
         return has_nan
 
-    def _in_int8(self, llr: Array, state: Array, layout: Layout, outputs: LDPCDecoded) -> bool:
+    def _in_int8(self, llr: Array, state: Array, layout: Layout, outputs: tuple[Array, ...]) -> bool:
         """As `_in_float32`."""
-        step, totals = self._step, llr
+        step, totals, (info, extrinsic, iterations, _) = self._step, llr, outputs
         if self.code._has_repeats:  # Copies are added before they are rounded.
             llr = llr.clip(-LARGEST_INPUT * step, LARGEST_INPUT * step)
             totals = np.ascontiguousarray((self.code._adder @ llr.T)[self.code._sent].T)
         nonzero, clipped = int8_kernel.decode(
-            *(totals, state, *layout.tables, *self._course, *self._gain_and_bias, np.float32(step), *outputs),
+            *(totals, state, *layout.tables, *self._int8_settings, *outputs),
             np.empty(1 if layout.size else INT8_LANES, np.int64),
             scratch(int8_kernel.workspace_size(layout.vectors, len(layout.reads))),
         )
         if clipped and np.isnan(llr.max()):
             return True
-        if self.code._has_repeats and len(outputs.extrinsic):
-            outputs.extrinsic[:] += totals - llr
+        if self.code._has_repeats and len(extrinsic):
+            extrinsic += totals - llr
         if 2 * nonzero < llr.size:
             warn_if_lost(self._label, totals, step)
         if 2 * clipped > nonzero:
-            self._warn_if_clipped(totals, outputs)
+            self._warn_if_clipped(totals, info, iterations)
         return False
 
-    def _warn_if_clipped(self, llr: Array, outputs: LDPCDecoded) -> None:
+    def _warn_if_clipped(self, llr: Array, info: Array, iterations: Array) -> None:
         """True LLRs are so large only at an SNR at which every word is decoded. Infinite ones lose nothing."""
-        largest, unfinished = LARGEST_INPUT * self._step, outputs.iterations == self.iterations
-        sizes = np.abs(llr[unfinished][np.abs(outputs.info[unfinished]).min(axis=1) < largest / 8])
+        largest, unfinished = LARGEST_INPUT * self._step, iterations == self.iterations
+        sizes = np.abs(llr[unfinished][np.abs(info[unfinished]).min(axis=1) < largest / 8])
         if 2 * np.count_nonzero((largest < sizes) & (sizes < INFINITE)) > np.count_nonzero(sizes):
             warn(
                 f"{self._label}: most LLRs are clipped to {largest:g}, and some words are not decoded. Give true LLRs "
