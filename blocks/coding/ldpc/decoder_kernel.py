@@ -214,7 +214,7 @@ def _join(graph: Any, edge: int, posterior: Vectors) -> None:
 @step
 def _add_layer(graph: Any, layer: int, messages: Vectors, target: Vectors) -> None:
     size, layers, reads, _, _ = graph
-    first, degree, count, seam, _ = layer_of(layers, layer)
+    first, degree, count, seam, _, _ = layer_of(layers, layer)
     for edge in range(degree):
         last = edge + (count - 1) * degree  # It may overlap the vector before it, so it is read first.
         ending = shifted(target, reads[first + last])[0] + messages[last]
@@ -240,7 +240,7 @@ def _unsatisfied(graph: Any, posterior: Vectors, active: int) -> int:
     size, layers, reads, _, _ = graph
     failed = 0
     for layer in range(len(layers)):
-        first, degree, count, _, _ = layer_of(layers, layer)
+        first, degree, count, _, _, _ = layer_of(layers, layer)
         for start in range(first, first + count * degree, degree):
             least, parity = splat(1), splat(0)
             for i in range(start, start + degree):

@@ -31,7 +31,8 @@ LARGEST_POSTERIOR = 127
 # For channel LLRs and messages. A saturated posterior without one message is still above it, and a change fits a byte.
 LARGEST_INPUT = 63
 
-# What is kept of a check: its two least magnitudes, its sign, and the messages for all other edges and for the least.
+# What is kept of a check: its two least magnitudes, its sign, and with that sign the messages for all other edges
+# and for the least.
 LEAST, SECOND, PARITY, USUAL, OTHER = range(5)
 
 
@@ -46,22 +47,27 @@ def _min_sum(
     proposals: Any,
     gain: Any,
     bias: Any,
+    answered: Any,
 ) -> None:
-    """Renew a tile's messages and posteriors if `is_direct`. Otherwise only put the new messages in `proposals`."""
+    """Renew a tile's messages and posteriors if `is_direct`. Otherwise only put the new messages in `proposals`.
+
+    Of each check, only the first `answered` edges get a new message.
+    """
     checks = [apply(as_int8, local_vectors(5)) for _ in range(width)]
 
     def places(edge: Any) -> list[tuple[Any, Any, Any]]:
         indices = [first + i * degree + edge for i in range(width)]
         return [(checks[i], at, apply(shifted, posterior, reads[at])) for i, at in enumerate(indices)]
 
-    for check in checks:
+    for check, at, bits in places(degree - 1):
         check[LEAST], check[SECOND], check[PARITY] = LARGEST_INPUT, LARGEST_INPUT, 0
-    for edge in looped(degree):
+        apply(_receive, check, bits[0] - messages[at])
+    for edge in looped(degree - 1):
         for check, at, bits in places(edge):
             apply(_receive, check, bits[0] - messages[at])
     for check in checks:
         apply(_correct, check, gain, bias)
-    for edge in looped(degree):
+    for edge in looped(answered):
         for total, check, at, bits in [(bits[0], check, at, bits) for check, at, bits in places(edge)]:
             message = apply(_message, check, total - messages[at])
             if is_direct:
@@ -83,12 +89,13 @@ def _receive(check: Vectors, llr: Integers) -> None:
 
 @step
 def _correct(check: Vectors, gain: int, bias: int) -> None:
-    check[USUAL], check[OTHER] = affine(check[LEAST], gain, bias), affine(check[SECOND], gain, bias)
+    check[USUAL] = flipped(affine(check[LEAST], gain, bias), check[PARITY])
+    check[OTHER] = flipped(affine(check[SECOND], gain, bias), check[PARITY])
 
 
 @step
 def _message(check: Vectors, llr: Integers) -> Integers:
-    return flipped(where(magnitude(llr) == check[LEAST], check[OTHER], check[USUAL]), check[PARITY] ^ llr)
+    return flipped(where(magnitude(llr) == check[LEAST], check[OTHER], check[USUAL]), llr)
 
 
 @step

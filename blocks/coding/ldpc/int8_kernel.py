@@ -100,16 +100,19 @@ def decode(
             if len(state):
                 _settle(graph, 0, len(layers), posterior, messages, proposals)
 
+        # Only the syndrome and the outputs read the messages to leaves. With no early stop, all frames keep in step.
+        skips_leaves = not (stops_early or is_flooding) and iterations[owners[0]] < most - 1
         for layer in range(len(layers)):
-            first, degree, count, seam, is_shared = layer_of(layers, layer)
-            cells, rest = elements(reads[first:]), (posterior, proposals + first, gain, bias)
+            first, degree, count, seam, is_shared, has_leaves = layer_of(layers, layer)
+            answered = degree - has_leaves * skips_leaves
+            cells, rest = elements(reads[first:]), (posterior, proposals + first, gain, bias, answered)
             if is_flooding or is_shared:
                 propose(cells, messages + first, count, degree, rest)
                 if not is_flooding or layer == len(layers) - 1:
                     _settle(graph, 0 if is_flooding else layer, layer + 1, posterior, messages, proposals)
             else:
                 update(cells, messages + first, count, degree, rest)
-                for edge in range(seam, seam + degree if size else 0):
+                for edge in range(seam, seam + answered if size else 0):
                     _join(graph, edge, posterior)
 
         ended = active & ~_unsatisfied(graph, posterior, active) if stops_early else 0
@@ -178,7 +181,7 @@ def _settle(graph: Any, start: int, stop: int, posterior: Vectors, messages: Vec
     while True:
         moved = left = splat8(0)
         for layer in range(start, stop):
-            first, degree, count, seam, _ = layer_of(layers, layer)
+            first, degree, count, seam, _, _ = layer_of(layers, layer)
             for edge in range(degree):
                 last = first + edge + (count - 1) * degree  # It may overlap the vector before it, so it is read first.
                 ending = shifted(posterior, reads[last])[0]
@@ -198,7 +201,7 @@ def _unsatisfied(graph: Any, posterior: Vectors, active: int) -> int:
     size, layers, reads, _, _ = graph
     failed = 0
     for layer in range(len(layers)):
-        first, degree, count, _, _ = layer_of(layers, layer)
+        first, degree, count, _, _, _ = layer_of(layers, layer)
         for start in range(first, first + count * degree, degree):
             parity = splat8(0)
             for i in range(start, start + degree):

@@ -23,8 +23,9 @@ class Layout(NamedTuple):
     size: int
     """The lifting size if the lanes hold checks, or 0 if they hold frames."""
     layers: Array
-    """For each: its first message, its degree, its vectors of checks, its first seam, and whether some of its
-    checks share a bit. Messages are in the order layer, vector, edge."""
+    """For each: its first message, its degree, its vectors of checks, its first seam, whether some of its
+    checks share a bit, and whether each ends in a leaf: a bit that is in no other check, so that its input to this one
+    never changes. Messages are in the order layer, vector, edge."""
     reads: Array
     """For each vector of messages, the cell of its first bit."""
     slots: Array
@@ -60,6 +61,7 @@ def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, lanes:
     z = np.arange(size) if across_frames else np.minimum(np.arange(0, size, lanes), size - lanes)
     table, reads, slots, seams, known = [], [], [], [], [heads[-1] + np.arange(size)]
     first = edges = seam = room = 0
+    column_degrees = np.bincount(np.concatenate([layer.columns for layer in structure.layers], axis=None))
     for columns, shifts in structure.layers:
         (rows, degree), is_uncoupled = columns.shape, shifts == UNCOUPLED
         turned = shifts[:, None] + z[:, None]
@@ -70,7 +72,8 @@ def layout_for(structure: Layers, sent: Array, info: Array, zeros: Array, lanes:
         if not across_frames:
             seams.append(np.c_[heads[columns[0]], (turned[0].max(axis=0) + lanes - size).clip(0)])
         count, is_shared = rows * len(z), size > 1 and len(set(columns[0].tolist())) < degree
-        table.append((first, degree, count, seam, is_shared))
+        has_leaves = not is_shared and (column_degrees[columns[:, -1]] == 1).all()
+        table.append((first, degree, count, seam, is_shared, has_leaves))
         first, edges, seam = first + count * degree, edges + rows * degree * size, seam + degree
         room = max(room, degree * (count if is_shared else WIDEST))
 

@@ -15,9 +15,9 @@ WIDEST = 4 if LANES == 16 else 3  # What the registers hold. No result depends o
 
 
 @step
-def layer_of(layers: Array, i: int) -> tuple[int, int, int, int, int]:
+def layer_of(layers: Array, i: int) -> tuple[int, int, int, int, int, int]:
     """A row of `Layout.layers`."""
-    return layers[i, 0], layers[i, 1], layers[i, 2], layers[i, 3], layers[i, 4]
+    return layers[i, 0], layers[i, 1], layers[i, 2], layers[i, 3], layers[i, 4], layers[i, 5]
 
 
 @step
