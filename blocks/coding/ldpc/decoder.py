@@ -209,13 +209,8 @@ class LDPCDecoder(RowDecoder, Saturating):
         decode = self._in_float32 if self.precision == "float32" else self._in_int8
         if decode(rows, old_state, layout, (info, extrinsic, iterations, new_state)):
             refuse_nan_in(llr=llr)
-        shape = (*leading, -1)
-        return LDPCDecoded(
-            info.reshape(shape),
-            extrinsic.reshape(shape) if len(extrinsic) else None,
-            iterations.reshape(leading),
-            new_state.reshape(shape) if len(new_state) else None,
-        )
+        shaped: list[Any] = [each.reshape(*leading, -1) if len(each) else None for each in (info, extrinsic, new_state)]
+        return LDPCDecoded(shaped[0], shaped[1], iterations.reshape(leading), shaped[2])
 
     def _in_float32(self, llr: Array, state: Array, layout: Layout, outputs: tuple[Array, ...]) -> bool:
         """Fill the `outputs`, or return True if `llr` holds NaN."""
