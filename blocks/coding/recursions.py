@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from turbograph.blocks.coding.semirings import FixedMaxLog, Semiring
+from turbograph.blocks.coding.semirings import FixedMaxLog, MaxLog, Semiring
 from turbograph.blocks.coding.trellis import Trellis
 from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, maximum, minimum, where
 from turbograph.blocks.simd.memory import Vectors
@@ -90,7 +90,9 @@ class Plan:
     @property
     def block(self) -> int:
         """The number of butterflies that are unrolled."""
-        return min(self.trellis.states // 2, self.semiring.widest_block)
+        # LLVM never finishes simplifying a long chain of maxima inside the loop over the start states.
+        widest = 8 if self.is_circular and isinstance(self.semiring, MaxLog) else self.trellis.states
+        return min(self.trellis.states // 2, self.semiring.widest_block, widest)
 
 
 class Block(NamedTuple):

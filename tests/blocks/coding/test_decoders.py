@@ -230,6 +230,12 @@ def test_zero_llrs_are_valid_and_tell_nothing():
     assert_allclose(BCJRDecoder(PLAIN)(np.zeros(100)).info, 0, atol=1e-6)
 
 
+def test_max_log_decodes_a_short_tail_biting_frame_of_64_states():
+    _, llr, _ = received(LTE, 8, frames=1, mean=0.5)
+    expected = reference.by_enumeration(LTE, 8, llr[0], None, "max-log")
+    assert_llrs(BCJRDecoder(LTE, "max-log", extrinsic=False)(llr).info[0], expected[0])
+
+
 def test_limits():
     with pytest.raises(tg.InputError, match="limit of 9"):
         BCJRDecoder(ConvCode([0o1167, 0o1545], termination="tail-biting"))(np.zeros(100))
