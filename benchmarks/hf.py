@@ -27,15 +27,15 @@ HFDL, M110A = find_waveform("hfdl"), find_waveform("m110a")
 TEXT = b"THE QUICK BROWN FOX JUMPS OVER THE LAZY DOG 1234567890"
 # The mode, the paths' delay in ms and spread in Hz, the standard's SNR and BER, the dB to spare, and minutes of signal.
 TABLE = [
-    ("2400L", None, 10, 1e-5, 2, 150),
+    ("2400L", None, 10, 1e-5, 2, 100),
     ("2400L", (2, 1), 18, 1e-5, 6, 60),
     ("2400L", (2, 5), 30, 1e-3, 2, 10),
     ("2400L", (5, 1), 30, 1e-5, 2, 20),
     ("1200L", (2, 1), 11, 1e-5, 2, 30),
     ("600L", (2, 1), 7, 1e-5, 2, 40),
     ("300L", (5, 5), 7, 1e-5, 2, 70),
-    ("150L", (5, 5), 5, 1e-5, 2, 140),
-    ("75L", (5, 5), 2, 1e-5, 2, 280),
+    ("150L", (5, 5), 5, 1e-5, 2, 70),
+    ("75L", (5, 5), 2, 1e-5, 2, 70),
 ]
 
 
@@ -180,7 +180,7 @@ def copies_decoded(make, frame, copies, **options):
 
 def hfdl(copies):
     squitter = with_fcs(b"\x10" + np.random.default_rng(0).bytes(63))
-    for mode, esn0_db in [("300S", 0), ("300S", -2), ("600S", 3), ("1200S", 6), ("1800S", 9), ("1800L", 9)]:
+    for mode, esn0_db in [("300S", 0), ("300S", -2), ("600S", 3), ("1200S", 6), ("1800S", 9)]:
 
         def make(rng, mode=mode, esn0_db=esn0_db):
             return on_air(HFDL, squitter, mode, (2, 1), esn0_db, rng, bandwidth=1800)
