@@ -21,10 +21,9 @@ from turbograph.blocks.coding.turbo_layout import (
     SYSTEMATIC,
     Routing,
 )
-from turbograph.blocks.coding.turbo_runs import AHEAD
 from turbograph.blocks.simd.compiler import Kernel, specialized, step, subroutine
 from turbograph.blocks.simd.lanes import LANES, lane_bits, permuted
-from turbograph.blocks.simd.memory import Vectors, elements, prefetch, stack, store_tile, vectors
+from turbograph.blocks.simd.memory import Vectors, elements, stack, vectors
 from turbograph.blocks.simd.unaligned import shifted
 from turbograph.blocks.simd.unrolling import unrolled
 from turbograph.engine.messages import Array
@@ -60,10 +59,11 @@ def _one_pass(plan: Plan) -> Any:
             copy_metrics(beta, outer, size)
             skim(overlap, length, checkpoints, *inputs)
             skim_back(overlap, length, 0, even, outer, health, *inputs)
-            is_second, partners = roles[2] > 0, roles[3]
+            is_second = roles[2] > 0
             for state in range(size):
-                alphas[state] = where(is_second, permuted(checkpoints[state], partners), alphas[state])
-                beta[state] = where(is_second, beta[state], permuted(outer[state], partners))
+                handed = permuted(where(is_second, outer[state], checkpoints[state]), roles[3])
+                alphas[state] = where(is_second, handed, alphas[state])
+                beta[state] = where(is_second, beta[state], handed)
 
         for number in range(last):
             copy_metrics(alphas, checkpoints + number * size, size)
@@ -81,8 +81,7 @@ def _one_pass(plan: Plan) -> Any:
 @functools.cache
 def _movers(plan: Plan) -> tuple[Any, Any]:
     """From the words to the workspace, and from a buffer to the output. Lane i of a run starts at `starts[run, i]`."""
-    packs, take, give = plan.semiring.packs, unrolled(turbo_runs.take_tile, plan), unrolled(turbo_runs.give_tile, plan)
-    lanes = packs * LANES
+    take, give = unrolled(turbo_runs.take_tile, plan), unrolled(turbo_runs.give_tile, plan)
 
     @subroutine
     def load(llr: Array, starts: Array, tiles: Array, quantum: Any, space: Vectors, admitted: Any) -> None:
@@ -93,16 +92,10 @@ def _movers(plan: Plan) -> tuple[Any, Any]:
 
     @subroutine
     def store(source: Vectors, rows: int, length: int, quantum: Any, starts: Array, info: Array) -> None:
-        floats = stack(lanes)
         for tile in range(0, length, LANES):  # Of two windows that share a step, the earlier one writes last.
             column = min(tile, length - LANES)
             for vector in range(len(starts)):
-                give(source + vector * rows + column, quantum, floats)
-                for first in range(0, starts.shape[1], LANES):
-                    own = starts[vector, first:]
-                    for lane in range(LANES):
-                        prefetch(info, elements(own)[lane], column + AHEAD)
-                    store_tile(info, own, column, floats + first)
+                give(source + vector * rows + column, quantum, elements(starts[vector]), shifted(vectors(info), column))
 
     return load, store
 

@@ -14,11 +14,11 @@ from turbograph.blocks.coding.recursions import Plan
 from turbograph.blocks.coding.runs import at_multiple, carried
 from turbograph.blocks.coding.semirings import FixedMaxLog
 from turbograph.blocks.coding.turbo_layout import SEGMENT
-from turbograph.blocks.simd.integers import quantize_pairs
+from turbograph.blocks.simd.integers import dequantize_pairs, quantize_pairs
 from turbograph.blocks.simd.lanes import LANES, Lanes, absolute, lane_bits, maximum, where
 from turbograph.blocks.simd.memory import Vectors, prefetch_vector, transpose_tile
 from turbograph.blocks.simd.unaligned import shifted
-from turbograph.blocks.simd.unrolling import apply, local_vectors, looped, when
+from turbograph.blocks.simd.unrolling import apply, local_vectors, looped, unpacked, when
 
 AHEAD = 64  # The LLRs by which prefetching leads, in the input and the output.
 
@@ -123,10 +123,19 @@ def take_tile(plan: Plan, llr: Vectors, starts: Any, step: Any, slots: Any, spac
     admitted[0] &= apply(lane_bits, functools.reduce(operator.and_, masks))
 
 
-def give_tile(plan: Plan, llr: Vectors, step: Any, tiles: Vectors) -> None:
-    for column in looped(LANES):
-        for pack, part in enumerate(plan.semiring.to_floats(llr[column], step)):
-            tiles[column + pack * LANES] = part
+def give_tile(plan: Plan, llr: Vectors, step: Any, starts: Any, info: Vectors) -> None:
+    """Put LANES LLRs of each lane in `info`, from its start on."""
+    ring, tile = plan.semiring, local_vectors(LANES)
+    for column in range(LANES):
+        ring.view(tile)[column] = llr[column]
+    apply(transpose_tile, tile)
+    for row in range(LANES):
+        own = ring.view(tile)[row]
+        parts = unpacked(apply(dequantize_pairs, own, step)) if isinstance(ring, FixedMaxLog) else [own]
+        for pack, part in enumerate(parts):
+            target = apply(shifted, info, starts[ring.packs * row + pack])
+            apply(prefetch_vector, target + AHEAD // LANES)
+            target[0] = part
 
 
 def to_evidence(plan: Plan, llr: Vectors, count: Any) -> None:

@@ -372,6 +372,20 @@ def quantize_pairs(_: Any, even: Any, odd: Any, factor: Any, limit: Any) -> Any:
 
 
 @intrinsic
+def dequantize_pairs(_: Any, x: Any, step: Any) -> Any:
+    """The inverse of `quantize_pairs`: the even and the odd lanes of `x`, times `step`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = ir.VectorType(I32, LANES)
+        pairs, half, factor = builder.bitcast(values[0], words), words([16] * LANES), broadcast(builder, values[1])
+        halves = builder.ashr(builder.shl(pairs, half), half), builder.ashr(pairs, half)
+        floats = [builder.fmul(builder.sitofp(own, SINGLE.part), factor) for own in halves]
+        return context.make_tuple(builder, signature.return_type, floats)
+
+    return types.UniTuple(SINGLE, 2)(INT16, types.float32), emit
+
+
+@intrinsic
 def dequantize(_: Any, floats: Any, x: Any, step: Any) -> Any:
     """Store `x` times `step` as two vectors at the pointer `floats`, or four for int8."""
 
