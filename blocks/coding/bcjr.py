@@ -117,7 +117,7 @@ class BCJRDecoder(TrellisOptions, Saturating, RowDecoder, Coded):
         if self.precision == "int16" and self.scale > 1:
             raise tg.InputError(f'scale must be at most 1 with precision="int16", got {self.scale}')
 
-    @property
+    @functools.cached_property
     def _offered(self) -> frozenset[str]:
         return frozenset(Decoded._fields) - (frozenset() if self.extrinsic else {"extrinsic"})
 
@@ -214,7 +214,7 @@ def _job(block: BCJRDecoder, code_bits: int, has_prior: bool, wanted: frozenset[
     require_room(layout, vectors * VECTOR_BYTES)
     sizes = layout.windows.number, segment, layout.steps - block.code.tail
     constants = end_metrics(layout, semiring), *sizes, semiring.multiplier(block.scale), np.float32(block._step)
-    return _Job(plan, layout, decoder(plan), constants, vectors)
+    return _Job(plan, layout, decoder(plan).settled(), constants, vectors)
 
 
 def _segment(steps: int, step_bytes: int) -> int:

@@ -55,7 +55,7 @@ class Layout(NamedTuple):
             require_shape("prior", prior, (*llr.shape[:-1], self.bits), f"{llr.shape[-1]} code bits")
         is_plain = not (self.margin or self.code.puncture or self.code._inverted or self.windows.number > 1)
         if keeps_time_major and is_plain and is_time_major(llr):
-            return llr, NOTHING if prior is None else np.asfortranarray(prior)
+            return llr, NOTHING if prior is None else np.asfortranarray(prior, np.float32)
         rows = depunctured(self.code, as_rows(llr, llr.size // llr.shape[-1]), self.bits + self.code.tail)
         priors = NOTHING if prior is None else self._wrapped(as_rows(prior, len(rows)), 1)
         return self._wrapped(inverted(self.code, rows), len(self.code.generators)), priors

@@ -29,7 +29,6 @@ from turbograph.blocks.coding.turbo_words import (
 )
 from turbograph.blocks.coding.windows import usual_overlap
 from turbograph.blocks.shapes import require_shape
-from turbograph.blocks.simd.memory import as_rows
 from turbograph.engine.graph import MAX_ITERATIONS
 from turbograph.errors import require_choice, require_count
 
@@ -230,14 +229,15 @@ class TurboDecoder(TrellisOptions, Saturating, RowDecoder, tg.Subgraph):
         if not is_plain or (job := _fused(self, llr.shape[-1], llr.size == llr.shape[-1])) is None:
             refuse_nan_in(llr=llr)
             return super()._on_admitted(arguments, seed, frames)
-        rows = as_rows(llr, llr.size // llr.shape[-1])
+        rows = np.ascontiguousarray(llr).reshape(-1, llr.shape[-1])
         info, iterations, failed = job.decode(rows)
         if failed is not None:
             refuse_nan_in(llr=llr)
             info[failed], _, iterations[failed] = super()._on_admitted({"llr": rows[failed]}, seed, frames)
         self._check_scale_of(llr, self.code.constituent._trellis)
-        counts = iterations[: len(llr)] if llr.ndim > 1 else iterations[0]
-        return TurboDecoded._make([info.reshape(*llr.shape[:-1], -1), None, counts])
+        if llr.ndim == 1:
+            return TurboDecoded._make((info[0], None, iterations[0]))
+        return TurboDecoded._make((info.reshape(*llr.shape[:-1], -1), None, iterations[: len(llr)]))
 
     @property
     def _stop(self) -> Stop:

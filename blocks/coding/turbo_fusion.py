@@ -22,6 +22,7 @@ from turbograph.blocks.coding.turbo_words import combiner_for, unpunctured_place
 from turbograph.blocks.simd.compiler import Kernel
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.layouts import aligned
+from turbograph.blocks.simd.memory import as_rows
 from turbograph.blocks.simd.scratch import scratch
 from turbograph.engine.messages import Array
 
@@ -48,26 +49,27 @@ class Fused(NamedTuple):
     def decode(self, llr: Array) -> tuple[Array, Array, Array | None]:
         """The LLRs and iterations of each row, and the rows that hold NaN or left the semiring's range, if any did."""
         frames, flaws = len(llr), 0
-        info, outcomes = aligned((frames + 1, self.bits)), np.empty((frames, 2), np.int64)
+        info, outcomes = aligned((frames + 1, self.bits)), np.empty((2, frames), np.int64)
         if self.combiner is None and self.places is None:
             flaws = self._run(llr, info, outcomes)
         else:
             batch = 32 * max(EXPANDED_BITS // (32 * self.bits), 1)
             for first in range(0, frames, batch):
-                rows = slice(first, first + batch)
-                flaws |= self._run(self._expanded(llr[rows]), info[first:], outcomes[rows])
+                words = self._expanded(llr[first : first + batch])
+                flaws |= self._run(words, info[first:], own := np.empty((2, len(words)), np.int64))
+                outcomes[:, first : first + batch] = own
         if flaws & SATURATED:
             note_saturation()
-        failed = np.flatnonzero(outcomes[:, 1] == FAILED) if flaws & FAILED else None
-        return info[:frames, self.fillers :].copy() if self.fillers else info[:frames], outcomes[:, 0].copy(), failed
+        failed = np.flatnonzero(outcomes[1] == FAILED) if flaws & FAILED else None
+        return info[:frames, self.fillers :].copy() if self.fillers else info[:frames], outcomes[0], failed
 
     def _run(self, words: Array, info: Array, outcomes: Array) -> int:
-        spaces = np.empty(self.starts_shape, np.int64), scratch(self.vectors)
-        return self.kernel(words.reshape(-1, 1), *self.constants, info.reshape(-1, 1), outcomes, *spaces)
+        starts = np.empty(self.starts_shape, np.int64)
+        return self.kernel(words, *self.constants, info, outcomes, starts, scratch(self.vectors))
 
     def _expanded(self, llr: Array) -> Array:
         if self.combiner:
-            llr = self.combiner.compute(llr)
+            llr = as_rows(self.combiner.compute(llr), len(llr))
         if self.places is None:
             return llr
         gather_rows(llr, self.places, words := np.empty((len(llr), len(self.places)), np.float32))
@@ -121,7 +123,7 @@ def fused(
     )
     plan = Plan(trellis, semiring, has_prior=True, wants_info_extrinsic=True, counts_systematic=False)
     return Fused(
-        turbo_decoder(plan, routing, stop),
+        turbo_decoder(plan, routing, stop).settled(),
         (*tables, end_metrics(frame, semiring), words, semiring.multiplier(part.scale), np.float32(part._step)),
         bits,
         fillers,

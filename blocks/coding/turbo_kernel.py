@@ -163,13 +163,13 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
         starts: Array,
         space: Array,
     ) -> int:
-        """`llr` and `info` are single columns, and `info` ends with room for a spare frame.
+        """`info` ends with room for a spare frame.
 
-        `outcomes` gets the iterations and the flaws of each frame. Returns all their flaws.
+        `outcomes` gets a row with the iterations of each frame, and one with its flaws. Returns all their flaws.
         """
         iterations, width, bits, windows, count, length, overlap, tail, segment, is_halved, target = sizes
         frames, lanes, rows, shape = (
-            len(outcomes),
+            len(llr),
             starts.shape[1],
             length + 2 * (overlap + tail),
             (length, overlap, tail, segment, is_halved),
@@ -240,7 +240,7 @@ def turbo_decoder(plan: Plan, routing: Routing, stop: Stop) -> Kernel:
                     flaws = FAILED if failed & own else SATURATED if saturated & own else 0
                     is_over = iteration == iterations or (stops and not ~mask[0] & own and not syndrome)
                     if waiting >> frame & 1 and (is_over or flaws == FAILED):
-                        outcomes[first + frame, 0], outcomes[first + frame, 1] = iteration, flaws
+                        outcomes[0, first + frame], outcomes[1, first + frame] = iteration, flaws
                         done, all_flaws = done | 1 << frame, all_flaws | flaws
                 if done:
                     for vector in range(count):

@@ -7,6 +7,7 @@ has a file of its own, named by a digest of all that its code depends on, and an
 """
 
 import contextlib
+import copy
 import functools
 import hashlib
 import importlib
@@ -65,6 +66,14 @@ class Kernel:
     def __init__(self, function: Callable[..., Any], constants: tuple[Any, ...] = ()) -> None:
         self.function, self.constants = function, constants
         self._compiled: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self._is_settled = False
+        self._only: Callable[..., Any] | None = None
+
+    def settled(self) -> "Kernel":
+        """A twin that looks at its arguments only once, for a caller whose arguments never change in type or layout."""
+        twin = copy.copy(self)
+        twin._is_settled = True
+        return twin
 
     def __call__(self, *arguments: Any) -> Any:
         run, swap_mode = self.compiled_for(*arguments), _mode_swapper()
@@ -75,11 +84,15 @@ class Kernel:
             swap_mode(mode)
 
     def compiled_for(self, *arguments: Any) -> Callable[..., Any]:
+        if self._only:
+            return self._only
         key = tuple(
             [(a.dtype, a.ndim, a.flags.c_contiguous) if isinstance(a, np.ndarray) else type(a) for a in arguments]
         )
         if (compiled := self._compiled.get(key)) is None:
             compiled = self._compiled[key] = self._compile(arguments)
+        if self._is_settled:
+            self._only = compiled
         return compiled
 
     def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:

@@ -27,6 +27,7 @@ from turbograph.errors import InputError
 Array = NDArray[Any]
 
 OUT_OF_RANGE = "the inputs are too large or too small for single precision: scale them to a power near 1"
+_FLOAT32 = np.dtype(np.float32)
 
 
 class SoftSymbols(NamedTuple):
@@ -119,6 +120,8 @@ def _as_bits(value: Any) -> Array:
 
 
 def _as_llr(value: Any) -> Array:
+    if type(value) is np.ndarray and value.dtype is _FLOAT32 and value.ndim and value.size:
+        return value
     return _narrowed(_numbers(value, "biuf"), np.float32)
 
 
