@@ -31,6 +31,7 @@ from turbograph.engine.messages import Array
 Stop = Literal["never", "agreement", "crc"]
 
 FAILED, SATURATED = 1, 2  # A frame's flaws.
+RUN = 128  # The LLRs of one lane that are stored in one go.
 
 
 @functools.cache
@@ -81,7 +82,7 @@ def _one_pass(plan: Plan) -> Any:
 @functools.cache
 def _movers(plan: Plan) -> tuple[Any, Any]:
     """From the words to the workspace, and from a buffer to the output. Lane i of a run starts at `starts[run, i]`."""
-    take, give = unrolled(turbo_runs.take_tile, plan), unrolled(turbo_runs.give_tile, plan)
+    take, give = unrolled(turbo_runs.take_tile, plan), unrolled(turbo_runs.give_tiles, plan)
 
     @subroutine
     def load(llr: Array, starts: Array, tiles: Array, quantum: Any, space: Vectors, admitted: Any) -> None:
@@ -92,10 +93,13 @@ def _movers(plan: Plan) -> tuple[Any, Any]:
 
     @subroutine
     def store(source: Vectors, rows: int, length: int, quantum: Any, starts: Array, info: Array) -> None:
-        for tile in range(0, length, LANES):  # Of two windows that share a step, the earlier one writes last.
-            column = min(tile, length - LANES)
+        tiles, last = stack(RUN), length - LANES
+        # The last tile is a run by itself. So of two windows that share a step, the earlier one writes last.
+        for first in range(0, last + RUN, RUN):
+            column, count = min(first, last), max(min(last - first + LANES - 1, RUN) // LANES, 1)
             for vector in range(len(starts)):
-                give(source + vector * rows + column, quantum, elements(starts[vector]), shifted(vectors(info), column))
+                target = shifted(vectors(info), column)
+                give(source + vector * rows + column, count, quantum, elements(starts[vector]), target, tiles)
 
     return load, store
 

@@ -20,7 +20,7 @@ from turbograph.blocks.simd.memory import Vectors, prefetch_vector, transpose_ti
 from turbograph.blocks.simd.unaligned import shifted
 from turbograph.blocks.simd.unrolling import apply, local_vectors, looped, unpacked, when
 
-AHEAD = 64  # The LLRs by which prefetching leads, in the input and the output.
+AHEAD = 64  # The LLRs by which prefetching leads in the input.
 
 
 def _record(plan: Plan, t: Any, known: Vectors, parity: Vectors, span: Any, index: Any) -> list[Lanes]:
@@ -123,19 +123,23 @@ def take_tile(plan: Plan, llr: Vectors, starts: Any, step: Any, slots: Any, spac
     admitted[0] &= apply(lane_bits, functools.reduce(operator.and_, masks))
 
 
-def give_tile(plan: Plan, llr: Vectors, step: Any, starts: Any, info: Vectors) -> None:
-    """Put LANES LLRs of each lane in `info`, from its start on."""
-    ring, tile = plan.semiring, local_vectors(LANES)
-    for column in range(LANES):
-        ring.view(tile)[column] = llr[column]
-    apply(transpose_tile, tile)
-    for row in range(LANES):
-        own = ring.view(tile)[row]
-        parts = unpacked(apply(dequantize_pairs, own, step)) if isinstance(ring, FixedMaxLog) else [own]
-        for pack, part in enumerate(parts):
-            target = apply(shifted, info, starts[ring.packs * row + pack])
-            apply(prefetch_vector, target + AHEAD // LANES)
-            target[0] = part
+def give_tiles(plan: Plan, llr: Vectors, count: Any, step: Any, starts: Any, info: Vectors, tiles: Vectors) -> None:
+    """Put `count` times LANES LLRs of each lane in `info`, from its start on.
+
+    The lanes take turns. Frames are often a multiple of 4 KiB long, and then share one set of the first-level cache.
+    """
+    ring = plan.semiring
+    for tile in looped(count):
+        for column in range(LANES):
+            ring.view(tiles)[tile * LANES + column] = llr[tile * LANES + column]
+        apply(transpose_tile, tiles + tile * LANES)
+    for row in looped(LANES):
+        targets = [apply(shifted, info, starts[ring.packs * row + pack]) for pack in range(ring.packs)]
+        for tile in looped(count):
+            own = ring.view(tiles)[tile * LANES + row]
+            parts = unpacked(apply(dequantize_pairs, own, step)) if isinstance(ring, FixedMaxLog) else [own]
+            for target, part in zip(targets, parts, strict=True):
+                target[tile] = part
 
 
 def to_evidence(plan: Plan, llr: Vectors, count: Any) -> None:
