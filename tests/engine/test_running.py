@@ -326,3 +326,14 @@ def test_a_metric_after_the_loop_has_one_row():
     graph.measure(final=Count()(graph["source"], graph["decode.info"]))
     run = graph.run(20)
     assert_array_equal(run.mean("final"), run.mean("ber")[-1:])
+
+
+def test_a_built_in_block_cannot_put_double_precision_on_a_wire():
+    class Careless(tg.Block):
+        def compute(self, llr: tg.LLR) -> tg.LLR:
+            return llr.astype(float)
+
+    Careless.compute.__module__ = "turbograph.blocks"
+    graph = tg.Graph()
+    graph.output(llr=Careless()(graph.input(tg.LLR, "given")))
+    assert graph.run(inputs={"given": [[-2.0, 3.0]]})["llr"].dtype == np.float32

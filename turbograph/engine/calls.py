@@ -6,7 +6,18 @@ from typing import Any
 import numpy as np
 
 from turbograph.engine.blame import is_foreign
-from turbograph.engine.messages import Array, arrays_of, joined, map_arrays, read_only, rows_of
+from turbograph.engine.messages import (
+    LLRS,
+    SAMPLES,
+    SYMBOLS,
+    TAPS,
+    Array,
+    arrays_of,
+    joined,
+    map_arrays,
+    read_only,
+    rows_of,
+)
 from turbograph.engine.randomness import Random
 from turbograph.engine.strays import Strays
 from turbograph.engine.wires import BlockNode, kind_on
@@ -81,7 +92,9 @@ class Call:
         output = f"its output {port}".strip()
         if value is None:
             raise InputError(f"{output} is None")
-        if is_checked:
+        # Our own blocks are trusted, but a kernel would take the bytes of a double-precision message for singles.
+        is_double = isinstance(value, np.ndarray) and value.dtype.char in "dD"
+        if is_checked or (is_double and kind_on(self.node.outputs[port]) in (LLRS, SAMPLES, SYMBOLS, TAPS)):
             try:
                 value = kind_on(self.node.outputs[port]).admit(value)
             except InputError as error:
