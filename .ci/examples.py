@@ -61,7 +61,7 @@ LEAST_EFFORT = {
     "bench": {"rounds": 1, "frames": 1},
 }
 
-FENCE = re.compile(r"^( *)```(\w*) *(\S*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
+FENCE = re.compile(r"^( *)```([\w{}]*) *(\S*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
 LINK = re.compile(r"\]\(([^)\s]+)|\b(?:src|href)=\"([^\"]+)")
 
 
@@ -76,6 +76,8 @@ def blocks_of(page):
     text = page.read_text(encoding="utf-8")
     for found in FENCE.finditer(text):
         indent, language, file, body = found.groups()
+        if language.startswith("{"):  # A directive for the site.
+            continue
         yield Block(language, file, re.sub(f"(?m)^{indent}", "", body), text.count("\n", 0, found.start(4)))
 
 

@@ -92,8 +92,9 @@ def test_no_frame_found_says_what_was_read(cli):
 
 
 @pytest.mark.parametrize("ending", ["interrupt", "nan"])
-def test_a_pipe_is_reported_as_it_comes_and_kept_when_it_breaks(cli, monkeypatch, ending):
-    seen = []
+def test_a_pipe_is_reported_as_it_comes_and_kept_when_it_breaks(cli, monkeypatch, request, ending):
+    seen, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
 
     class Pipe(io.BytesIO):
         def read1(self, size=-1):
