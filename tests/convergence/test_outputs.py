@@ -58,7 +58,7 @@ def test_overlaid_charts_share_their_decoder_curve_and_step_between_the_curves(c
     assert labels[:3] == ["equalizer, 3 dB", "equalizer, 5 dB", "decoder"]
     real = charts[0].trajectory
     corners = [[0, 0], [0, real.ie[0]], [real.back[0], real.ie[0]], [real.back[0], real.ie[1]]]
-    assert any(line.get_xydata()[:4].tolist() == corners for line in ax.lines)
+    assert [line.get_xydata()[:4].tolist() for line in ax.lines].count(corners) == 1
 
 
 def test_metrics_are_drawn_against_iteration_and_prior(charts):

@@ -82,7 +82,7 @@ def test_a_kernel_is_not_awaited_from_a_helper_that_has_failed(cores):
         wait.share("first", "no_such_module")
         assert compiling.claim(wait.folder, "second")
         wait.share("second", "no_such_module")
-        assert any(helper.returncode for helper in wait.helpers)
+        assert {helper.returncode for helper in wait.helpers} - {None} == {1}
 
 
 def test_helpers_keep_to_the_cores_that_are_allowed(cores, idler, monkeypatch):
