@@ -121,13 +121,14 @@ class Waveform:
             real: Whether the samples are audio, and not I and Q.
         """
         if not isinstance(signal, tb.FrontEnd):
-            if (sample_rate := sample_rate or getattr(signal, "sample_rate", None)) is None:
-                raise tg.InputError("these samples do not say their rate: give sample_rate, in Hz")
             signal = tb.FrontEnd(self.band, signal, sample_rate, real=real)
         elif signal.band.symbol_rate != self.band.symbol_rate:
             raise tg.InputError(f"the FrontEnd is for {signal.band}, but the waveform has {self.band}")
+        return self._frames_in(signal, iterations)
+
+    def _frames_in(self, front: tb.FrontEnd, iterations: int) -> Iterator[Frame]:
         require_count("iterations", iterations, limit=MAX_ITERATIONS)
-        return iter(Reception(self, signal, iterations))
+        return iter(Reception(self, front, iterations))
 
     @functools.cached_property
     def _decoders(self) -> dict[tuple[str, bool, int], FrameDecoder]:

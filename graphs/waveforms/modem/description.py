@@ -1,6 +1,6 @@
 """The modem as a `Waveform`."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,15 +24,7 @@ class Modem(Waveform):
 
     link: Link = field(repr=False)
 
-    def receive(
-        self,
-        signal: tb.FrontEnd | Array | Iterable[Array],
-        sample_rate: float | None = None,
-        *,
-        iterations: int = 8,
-        real: bool = False,
-    ) -> Iterator[Frame]:
-        front = signal if isinstance(signal, tb.FrontEnd) else tb.FrontEnd(self.band, signal, sample_rate, real=real)
+    def _frames_in(self, front: tb.FrontEnd, iterations: int) -> Iterator[Frame]:
         frames = streams.frames_in(front, self.link, receiver(self.link, iterations), batch_frames=1)
         return (self._described(frame, front) for frame in frames)
 
