@@ -283,17 +283,6 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-@intrinsic
-def integer_vectors(_: Any, array: Any) -> Any:
-    """A pointer to the vectors of an int16 or int8 array."""
-    pointer = IntegerVectorsType(IntegersType(array.dtype.bitwidth))
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(context.make_array(array)(context, builder, values[0]).data, pointer.part)
-
-    return (pointer(array), emit) if array.dtype in (types.int16, types.int8) else None
-
-
 def _viewed_as(item: IntegersType) -> Any:
     pointer = IntegerVectorsType(item)
     return intrinsic(lambda _, p: (pointer(p), lambda _, builder, __, values: builder.bitcast(values[0], pointer.part)))

@@ -2,15 +2,26 @@
 
 import numpy as np
 import pytest
+from numba.extending import intrinsic
 from numpy.testing import assert_array_equal
 
 from turbograph import InputError
 from turbograph.blocks.coding.quantizer import quantizer_step, warn_if_lost
 from turbograph.blocks.simd import integers
 from turbograph.blocks.simd.compiler import Kernel
-from turbograph.blocks.simd.integers import integer_vectors
 from turbograph.blocks.simd.lanes import LANES
 from turbograph.blocks.simd.memory import vectors
+
+
+@intrinsic
+def integer_vectors(_, array):
+    """A pointer to the vectors of an int16 or int8 array."""
+    pointer = integers.IntegerVectorsType(integers.IntegersType(array.dtype.bitwidth))
+
+    def emit(context, builder, signature, values):
+        return builder.bitcast(context.make_array(array)(context, builder, values[0]).data, pointer.part)
+
+    return pointer(array), emit
 
 
 @Kernel
